@@ -1,0 +1,66 @@
+"""Magnetotelluric modelling in 1D and 2D, by staggered finite volumes.
+
+The names in ``__all__`` are the public interface. They load on first use, since importing SimPEG
+takes over a second.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from mtfv import plot
+    from mtfv.data.survey import Survey
+    from mtfv.earth.design import design_mesh
+    from mtfv.earth.model import Earth
+    from mtfv.earth.parts import Layer, Polygon, Rectangle
+    from mtfv.errors import AccuracyWarning, InputError
+    from mtfv.io.model_file import read_model
+    from mtfv.physics.layered import layered_impedance
+    from mtfv.simulation.forward import forward
+    from mtfv.simulation.simulations import Simulation1D, Simulation2D
+
+_HOMES = {
+    "AccuracyWarning": "errors",
+    "Earth": "earth.model",
+    "InputError": "errors",
+    "Layer": "earth.parts",
+    "Polygon": "earth.parts",
+    "Rectangle": "earth.parts",
+    "Simulation1D": "simulation.simulations",
+    "Simulation2D": "simulation.simulations",
+    "Survey": "data.survey",
+    "design_mesh": "earth.design",
+    "forward": "simulation.forward",
+    "layered_impedance": "physics.layered",
+    "read_model": "io.model_file",
+}
+__all__ = [
+    "AccuracyWarning",
+    "Earth",
+    "InputError",
+    "Layer",
+    "Polygon",
+    "Rectangle",
+    "Simulation1D",
+    "Simulation2D",
+    "Survey",
+    "design_mesh",
+    "forward",
+    "layered_impedance",
+    "plot",
+    "read_model",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"mtfv.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"mtfv.{name}")
+    raise AttributeError(f"module 'mtfv' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

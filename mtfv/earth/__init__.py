@@ -1,0 +1,1 @@
+"""Layers, bodies and terrain, and the meshes that suit them."""

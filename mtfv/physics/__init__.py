@@ -1,0 +1,1 @@
+"""The equations on a mesh, readings at the ground, and closed forms."""

@@ -1,0 +1,1 @@
+"""The SimPEG simulations, their sensitivities, and `forward`."""
