@@ -1,0 +1,38 @@
+# Every target does its own set-up, in the environment VENV, which is made with PYTHON.
+
+VENV ?= .venv
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$python && break; done)
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+
+.PHONY: demo test lint benchmark
+
+demo: $(VENV)/.installed
+	$(BIN)/mtfv demo
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(VENV)/.installed
+	$(BIN)/python -m benchmarks
+
+$(BIN)/pip:
+	$(or $(PYTHON),$(error mtfv needs Python 3.11 or newer; name one with PYTHON=)) -m venv $(VENV)
+
+$(VENV)/.installed: setup.cfg pyproject.toml | $(BIN)/pip
+	@echo "Installing mtfv and its dependencies into $(VENV); this can take a few minutes."
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.installed-dev: setup.cfg pyproject.toml | $(BIN)/pip
+	@echo "Installing mtfv and its development tools into $(VENV); this can take a few minutes."
+	$(INSTALL) '.[dask,dev]'
+	@touch $@ $(VENV)/.installed
