@@ -1,0 +1,200 @@
+"""The exact plane-wave response of horizontal layers.
+
+A layer of admittivity y = σ + iωε has the wavenumber k = √(iωμy) and the intrinsic impedance
+iωμ/k. The recursion carries the *ratio* of E/H to that intrinsic impedance upward from the
+half-space, where it is 1.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.constants import epsilon_0, mu_0
+
+from mtfv import checks
+from mtfv.errors import InputError
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+_BLOCK = 8192  # Impedances computed at a time: few enough for the temporaries to stay in cache.
+_OPAQUE = 20.0  # Skin depths beyond which tanh is 1 in double precision.
+
+
+def layered_impedance(
+    resistivity: ArrayLike,
+    thickness: ArrayLike,
+    frequencies: ArrayLike,
+    *,
+    mu_r: ArrayLike = 1.0,
+    epsilon_r: ArrayLike | None = None,
+) -> Complex:
+    """The exact impedance at the surface of one layered earth, or of a batch of them.
+
+    Layers run from the top down along the last axis. Leading axes are a batch of models, and are
+    broadcast between the arguments.
+
+    Parameters
+    ----------
+    resistivity : (..., n_layers) array_like
+        In ohm m. The last layer is a half-space.
+    thickness : (..., n_layers - 1) array_like
+        In metres; empty for a uniform earth.
+    frequencies : (n_frequencies,) array_like
+        In Hz, in any order.
+    mu_r : float or (..., n_layers) array_like, optional
+        Relative magnetic permeability.
+    epsilon_r : float or (..., n_layers) array_like, optional
+        Relative permittivity. By default displacement currents are neglected.
+
+    Returns
+    -------
+    (..., n_frequencies) complex ndarray
+        E/H in ohm, for the time factor exp(+iωt): its phase is 45° over a half-space.
+
+    Raises
+    ------
+    InputError
+        If a value is not positive and finite, or the shapes do not fit together.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtfv
+    >>> impedance = mtfv.layered_impedance([100, 10], [2000], [0.01, 1, 1000])
+    >>> np.angle(impedance, deg=True).round()
+    array([51., 65., 45.])
+    >>> mtfv.layered_impedance(np.full((500, 3), 100.0), [10, 20], [1, 10]).shape
+    (500, 2)
+    """
+    layers = {
+        "resistivity": np.atleast_1d(checks.positive("resistivity", resistivity, "ohm m")),
+        "thickness": np.atleast_1d(checks.positive("thickness", thickness, "metres")),
+        "mu_r": checks.positive("mu_r", mu_r, "relative to vacuum"),
+    }
+    if epsilon_r is not None:
+        layers["epsilon_r"] = checks.positive("epsilon_r", epsilon_r, "relative to vacuum")
+    omega = 2 * np.pi * np.atleast_1d(checks.positive("frequencies", frequencies, "Hz"))
+    if omega.ndim > 1 or not omega.size:
+        raise InputError(f"frequencies has shape {omega.shape}; it must list one or more (Hz).")
+    batch = _batch_shape(layers)
+
+    # Blocks are gathered from views, so that a broadcast argument is never expanded in full.
+    grid, n_layers = batch or (1,), layers["resistivity"].shape[-1]
+    views = [
+        np.broadcast_to(values, (*grid, n_layers - (name == "thickness")))
+        for name, values in layers.items()
+    ]
+    impedance = np.empty((math.prod(grid), omega.size), complex)
+    recursion: Callable[..., Complex] = _quasi_static if epsilon_r is None else _full_wave
+    step = max(1, _BLOCK // omega.size)
+    for start in range(0, len(impedance), step):
+        models = np.unravel_index(np.arange(start, min(start + step, len(impedance))), grid)
+        block = [np.ascontiguousarray(view[models].T) for view in views]
+        impedance[start : start + step] = recursion(omega[:, None], *block).T
+    return impedance.reshape(*batch, omega.size)
+
+
+def layered_field(
+    admittivity: Complex, mu: Real, thickness: Real, omega: Real, depths: Real
+) -> tuple[Complex, Complex]:
+    """The impedance looking down, and log H for H = 1 at the surface, at each of `depths`.
+
+    `admittivity` is σ + iωε, of shape (n_frequencies, n_layers), and `mu` is in H/m. Depths count
+    down from the top of the first layer; negative ones lie in insulating air. Both results have
+    the shape (n_frequencies, n_points), and E is ``impedance * exp(log_h)``.
+    """
+    i_omega = 1j * omega[:, None]
+    k = np.sqrt(i_omega * mu * admittivity)
+    intrinsic = i_omega * mu / k
+    kh = k[:, :-1] * thickness
+
+    at_base, at_top = np.ones_like(k), np.ones_like(k)
+    for j in reversed(range(len(thickness))):
+        at_base[:, j] = at_top[:, j + 1] * (intrinsic[:, j + 1] / intrinsic[:, j])
+        at_top[:, j] = _ratio_above(at_base[:, j], kh[:, j].real, kh[:, j].imag)
+    log_h_at_top = np.zeros_like(k)
+    log_h_at_top[:, 1:] = -np.cumsum(_log_gain_above(at_base[:, :-1], kh), axis=1)
+
+    tops = np.r_[0.0, np.cumsum(thickness)]
+    buried = np.maximum(depths, 0)
+    layer = np.searchsorted(tops, buried, side="right") - 1
+    to_base = k[:, layer] * np.maximum(np.r_[tops[1:], 0.0][layer] - buried, 0)
+    ratio = _ratio_above(at_base[:, layer], to_base.real, to_base.imag)
+    log_h = log_h_at_top[:, layer] - _log_gain_above(ratio, k[:, layer] * (buried - tops[layer]))
+    return ratio * intrinsic[:, layer] + i_omega * mu_0 * (buried - depths), log_h
+
+
+def _batch_shape(layers: dict[str, Real]) -> tuple[int, ...]:
+    """The shape of the batch of models, once the properties are seen to fit together."""
+    n_layers = layers["resistivity"].shape[-1]
+    if not n_layers:
+        raise InputError("resistivity has no layers; give at least the half-space (ohm m).")
+    for name, values in layers.items():
+        allowed = [(n_layers - 1,)] if name == "thickness" else [(n_layers,), (1,), ()]
+        if values.shape[-1:] not in allowed:
+            raise InputError(
+                f"{name} has shape {values.shape}; its last axis must have length {allowed[0][0]}, "
+                f"as resistivity has {n_layers} layer(s), the last of them a half-space."
+            )
+    try:
+        return np.broadcast_shapes(*(values.shape[:-1] for values in layers.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {values.shape}" for name, values in layers.items())
+        raise InputError(f"The shapes are {shapes}; their leading axes must broadcast.") from None
+
+
+def _quasi_static(omega: Real, resistivity: Real, thickness: Real, mu_r: Real) -> Complex:
+    """Impedances (n_frequencies, n_models), from a column `omega` and a row for each layer.
+
+    Frequency factors out, which spares the loop all roots and all but one division:
+    kh = (1 + i) h/δ, and the intrinsic impedances are √(iω) times real numbers.
+    """
+    root_omega, intrinsic = np.sqrt(omega / 2), np.sqrt(mu_0 * mu_r) * np.sqrt(resistivity)
+    contrast = intrinsic[1:] / intrinsic[:-1]
+    ratio = np.ones((len(omega), resistivity.shape[1]), complex)
+    with np.errstate(over="ignore"):  # An infinite h/δ is merely opaque.
+        depth_scale = thickness * (intrinsic / resistivity)[:-1]
+        for j in reversed(range(len(thickness))):
+            skin_depths = np.minimum(root_omega * depth_scale[j], _OPAQUE)
+            ratio = _ratio_above(ratio * contrast[j], skin_depths, skin_depths)
+    return ratio * intrinsic[0] * np.sqrt(1j * omega)
+
+
+def _full_wave(
+    omega: Real, resistivity: Real, thickness: Real, mu_r: Real, epsilon_r: Real
+) -> Complex:
+    """As `_quasi_static`, with displacement currents."""
+    impedance = np.empty((len(omega), resistivity.shape[1]), complex)
+    for j in reversed(range(len(resistivity))):
+        i_omega_mu = 1j * omega * mu_0 * mu_r[j]
+        k = np.sqrt(i_omega_mu * (1 / resistivity[j] + 1j * omega * epsilon_0 * epsilon_r[j]))
+        intrinsic = i_omega_mu / k
+        if j == len(thickness):
+            impedance[:] = intrinsic
+        else:
+            kh = k * np.minimum(thickness[j], _OPAQUE / k.real)
+            impedance[:] = intrinsic * _ratio_above(impedance / intrinsic, kh.real, kh.imag)
+    return impedance
+
+
+def _ratio_above(ratio: Complex, decay: Real, turn: Real) -> Complex:
+    """The ratio a height h higher in one layer, (r + tanh kh)/(1 + r tanh kh).
+
+    With kh = `decay` + i `turn`, tanh kh = sinh/cosh is formed from real functions, which are
+    several times faster than the complex one. Unlike the form with reflection coefficients, this
+    subtracts no nearly equal numbers when the layer is thin.
+    """
+    tanh, tan = np.tanh(decay), np.tan(turn)
+    sinh, cosh = np.empty_like(ratio), np.empty_like(ratio)  # Over cosh(decay) cos(turn).
+    sinh.real, sinh.imag = tanh, tan
+    cosh.real, cosh.imag = 1.0, tanh * tan
+    above: Complex = (ratio * cosh + sinh) / (ratio * sinh + cosh)
+    return above
+
+
+def _log_gain_above(ratio: Complex, kh: NDArray[Any]) -> Complex:
+    """How much greater log H is a height h higher in one layer: log(cosh kh + r sinh kh)."""
+    return kh + np.log(1 + (1 - ratio) * np.expm1(-2 * kh) / 2)
