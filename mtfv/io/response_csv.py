@@ -1,0 +1,67 @@
+"""Responses as CSV, with one row for each mode, frequency and station."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+
+def response_columns(response: xr.Dataset) -> dict[str, NDArray[Any]]:
+    """A response as named columns that run by mode, frequency and station, with NaN for gaps."""
+    tipper, impedance = response["tipper"], response["impedance"]
+    has_tipper = tipper.notnull() & (response["mode"] == "te")
+    columns = {
+        "mode": response["mode"],
+        "frequency": response["frequency"],
+        "x": response["x"],
+        "apparent_resistivity": response["apparent_resistivity"],
+        "phase": response["phase"],
+        "tipper_real": tipper.real.where(has_tipper),
+        "tipper_imag": tipper.imag.where(has_tipper),
+        "z": response["z"],
+        "impedance_real": impedance.real,
+        "impedance_imag": impedance.imag.where(impedance.notnull()),
+    }
+    if "error_estimate" in response:
+        columns["error_estimate"] = response["error_estimate"]
+    sizes = {dim: response.sizes[dim] for dim in ("mode", "frequency", "station")}
+    return {
+        name: values.variable.set_dims(sizes).values.ravel() for name, values in columns.items()
+    }
+
+
+def write_response_csv(response: xr.Dataset, path: Path) -> None:
+    """Write a response with every digit, and with empty cells for gaps and for TM's tipper.
+
+    Parameters
+    ----------
+    response : xarray.Dataset
+        As `forward` or a simulation's ``response`` returns it.
+    path : Path
+        The file, which is written in place. `write_files` makes that whole or nothing.
+
+    Examples
+    --------
+    >>> import mtfv, tempfile
+    >>> response = mtfv.forward(mtfv.Earth([mtfv.Layer(100)]), mtfv.Survey([1.0]))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_response_csv(response, Path(folder, "out.csv"))
+    ...     print(Path(folder, "out.csv").read_text())
+    mode,frequency,x,apparent_resistivity,phase,tipper_real,tipper_imag,z,...
+    te,1.0,0.0,...
+    tm,1.0,0.0,...
+    """
+    columns = response_columns(response)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    if column.dtype.kind == "f":
+        column = np.where(np.isnan(column), "", column.astype(object))
+    return column.tolist()

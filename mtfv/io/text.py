@@ -1,0 +1,110 @@
+"""The one place where users' text files are decoded."""
+
+import codecs
+import re
+from os import PathLike
+from pathlib import Path
+
+from mtfv import checks
+from mtfv.errors import InputError
+
+FilePath = str | PathLike[str]
+
+MEGABYTE = 10**6
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+
+
+def read_text(path: FilePath, limit: int = 64 * MEGABYTE) -> str:
+    r"""The text of a file, however an editor or a spreadsheet saved it.
+
+    UTF-8, UTF-16 and UTF-32 are recognised with or without a byte-order mark. Anything else is
+    taken as Windows-1252: under another code page, accented letters may come out wrong, but never
+    numbers or keywords.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    limit : int, optional
+        The size in bytes above which the file is refused.
+
+    Returns
+    -------
+    str
+        The text, with ``\n`` for every kind of line end.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, unreadable, a folder, too large or not text.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "site.txt")
+    ...     _ = path.write_bytes("45°\r\n".encode("utf-16"))
+    ...     read_text(path)
+    '45°\n'
+    """
+    checks.instance("path", path, str, PathLike)
+    # DOS programs end a file with Ctrl-Z, and some loggers pad it with zeros.
+    text = _decode(_read_bytes(Path(path), limit)).lstrip("\ufeff").rstrip("\x00\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL_CHARACTER.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{path} is not a text file (line {line} holds the control character "
+            f"{control[0]!r}); save it as plain text."
+        )
+    return text
+
+
+def _read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; give a file.")
+        with path.open("rb") as file:
+            content = file.read(limit + 1)  # A pipe has no size to ask for.
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist; check its name and folder.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if len(content) > limit:
+        raise InputError(
+            f"{path} is over {limit / MEGABYTE:g} MB, the limit for this kind of file."
+        )
+    return content
+
+
+def _decode(content: bytes) -> str:
+    if encoding := _wide_encoding(content):
+        return content.decode(encoding, errors="replace")
+    content = content.removeprefix(codecs.BOM_UTF8)
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    """The form of UTF-16 or UTF-32 that `content` is in, if any."""
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, only the right form turns the zero bytes into a good share of plain ASCII.
+    head = content[:4096]
+    if b"\x00" in head.rstrip(b"\x00"):
+        for encoding in _MARKS.values():
+            text = head.decode(encoding, errors="replace")
+            if "\x00" not in text and 4 * sum(map(str.isascii, text)) > len(text):
+                return encoding
+    return None

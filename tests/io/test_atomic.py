@@ -1,0 +1,105 @@
+import errno
+import os
+import stat
+from pathlib import Path
+
+import pytest
+
+from mtfv import InputError
+from mtfv.io.atomic import check_outputs, write_files
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and modes")
+
+
+def write_new(path):
+    path.write_text("new")
+
+
+def contents(folder):
+    return {path.name: path.read_text() for path in folder.iterdir()}
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    path = tmp_path / "out.csv"
+    path.write_text("old")
+    return path
+
+
+def test_all_files_are_written_through_drafts_with_their_suffix(tmp_path, earlier):
+    write_files({earlier: write_new, tmp_path / "a.png": lambda path: path.write_text(path.suffix)})
+    assert contents(tmp_path) == {"out.csv": "new", "a.png": ".png"}
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, ValueError, OSError])
+def test_failure_in_the_second_file_leaves_the_first_untouched(tmp_path, earlier, failure):
+    def fail(path):
+        path.write_text("half")
+        raise failure
+
+    with pytest.raises(failure):
+        write_files({earlier: write_new, tmp_path / "out.png": fail})
+    assert contents(tmp_path) == {"out.csv": "old"}
+
+
+def test_full_disk_is_blamed_on_the_file_and_not_its_draft(earlier):
+    def fill(path):
+        raise OSError(errno.ENOSPC, "No space left on device", str(path))
+
+    with pytest.raises(OSError, match="No space") as caught:
+        write_files({earlier: fill})
+    assert caught.value.filename == str(earlier)
+
+
+def test_checking_changes_nothing(tmp_path, earlier):
+    check_outputs([earlier, tmp_path / "out.png"])
+    assert contents(tmp_path) == {"out.csv": "old"}
+
+
+@pytest.mark.parametrize(
+    ("outputs", "message"),
+    [
+        (["."], "is a folder"),
+        (["absent/a.csv"], "there is no folder .*absent"),
+        (["out.csv/a.csv"], r"there is no folder .*out\.csv"),
+        (["out.csv"], "is also the input"),
+        (["a.png", "sub/../a.png"], "is also another output"),
+        (["x" * 5000], "cannot be written"),
+    ],
+)
+def test_unusable_output_is_refused(tmp_path, monkeypatch, earlier, outputs, message):
+    monkeypatch.chdir(tmp_path)
+    Path("sub").mkdir()
+    with pytest.raises(InputError, match=message):
+        check_outputs(map(Path, outputs), inputs=[earlier])
+
+
+@posix_only
+def test_new_file_has_normal_permissions_and_an_old_one_keeps_its_own(tmp_path, earlier):
+    plain, new = tmp_path / "plain", tmp_path / "new"
+    plain.touch()
+    earlier.chmod(0o640)
+    write_files({earlier: write_new, new: write_new})
+    assert new.stat().st_mode == plain.stat().st_mode
+    assert stat.S_IMODE(earlier.stat().st_mode) == 0o640
+
+
+@posix_only
+def test_link_stands_for_its_target(tmp_path, earlier):
+    link = tmp_path / "link.csv"
+    link.symlink_to(earlier)
+    with pytest.raises(InputError, match="is also the input"):
+        check_outputs([link], inputs=[earlier])
+    write_files({link: write_new})
+    assert link.is_symlink()
+    assert earlier.read_text() == "new"
+
+
+@posix_only
+def test_pipe_is_written_into_and_not_replaced(tmp_path):
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:
+        write_files({pipe: write_new})
+        assert reader.read() == "new"
+    assert pipe.is_fifo()
