@@ -1,0 +1,141 @@
+"""Solving a batch of symmetric systems, by our own factorisation or by pymatsolver's."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from mtfv.solver import ldlt
+from mtfv.solver.lanes import Lanes, allocate, pack, unpack
+from mtfv.solver.ordering import Indices
+from mtfv.solver.plan import Plan
+
+Complex = NDArray[np.complex128]
+Solver = Callable[[sp.csc_matrix], Any]
+
+# The largest residual accepted, relative to the terms that cancel in its row.
+_RESIDUAL = 1e-11
+_RESIDUAL_OF_OTHERS = 1e-6
+
+
+@dataclass(frozen=True)
+class Systems:
+    """Up to `WIDTH` symmetric matrices whose entries, in a plan's order, are ``weights @ terms``.
+
+    `definite` promises that their real and imaginary parts are semidefinite, and so that no
+    pivoting is needed.
+    """
+
+    plan: Plan
+    terms: Complex
+    weights: Complex
+    definite: bool
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def matrix(self, index: int) -> sp.csc_matrix:
+        """One of the matrices, over the unknowns alone."""
+        plan, (i, j) = self.plan, self.plan.pairs.T
+        values = np.einsum("t,te->e", self.weights[index], self.terms) * np.where(i == j, 0.5, 1)
+        half = sp.csc_matrix((values, (i, j)), (plan.size, plan.size))
+        return (half + half.T)[plan.unknowns][:, plan.unknowns].tocsc()
+
+
+class Factors(Protocol):
+    """Factorised systems, ready for more right-hand sides."""
+
+    def solve(self, x: Lanes, nonzero: Indices | None = None) -> None:
+        """Solve in place for `x`, (nodes, right-hand sides), zero outside the nodes `nonzero`."""
+
+
+def solve(
+    systems: Systems, rhs: Lanes, wanted: Indices | None = None, solver: Solver | None = None
+) -> tuple[Lanes, Factors]:
+    """Solve for one right-hand side each, (nodes, 1), and never return a failed solution.
+
+    If only the nodes `wanted` are asked for, the rest of the solution is undefined and the factors
+    serve no further solve. Without a `solver`, ours is tried first and SuperLU takes over from it.
+    """
+    x = allocate(*rhs.shape[:2], zeroed=False)
+    if solver is None:
+        np.copyto(x, rhs)
+        wanted = wanted if systems.definite else None
+        ours = _LaneFactors(systems, x, wanted)
+        if np.isfinite(x if wanted is None else x[wanted]).all() and (
+            systems.definite or _largest_residual(systems, x, rhs) < _RESIDUAL
+        ):
+            return x, ours
+        logging.getLogger("mtfv").debug("A matrix needs pivoting; SuperLU takes it over.")
+        del ours
+        from pymatsolver import SolverLU as solver  # noqa: N813, PLC0415  (slow to import)
+    np.copyto(x, rhs)
+    theirs = _ForeignFactors(systems, solver)
+    theirs.solve(x)
+    return x, theirs
+
+
+def _largest_residual(systems: Systems, x: Lanes, rhs: Lanes) -> float:
+    solutions, sides = (unpack(v[systems.plan.unknowns], len(systems)) for v in (x, rhs))
+    return max(_residual(systems.matrix(i), solutions[i], sides[i]) for i in range(len(systems)))
+
+
+def _residual(A: sp.csc_matrix, x: Complex, b: Complex) -> float:
+    """The backward error, with each row scaled by its own entries."""
+    scale = abs(A).sum(axis=1).A * abs(x).max(axis=0) + abs(b) + np.finfo(float).tiny
+    return float(np.max(abs(A @ x - b) / scale))
+
+
+class _LaneFactors:
+    """LDLᵀ without pivoting. Making it solves for `x`, at the nodes `wanted` or everywhere."""
+
+    def __init__(self, systems: Systems, x: Lanes, wanted: Indices | None) -> None:
+        self._plan = plan = systems.plan
+        kept, sizes = plan.leading_to(wanted), plan.panel_sizes
+        shared = sizes[~kept].max(initial=0)
+        self._panels = np.where(kept, shared + np.cumsum(sizes * kept) - sizes, 0)
+        self._L = allocate(shared + sizes[kept].sum(), zeroed=False)
+        ldlt.factorise(
+            plan.fronts,
+            np.ascontiguousarray(systems.terms, complex),
+            pack(systems.weights),
+            self._panels,
+            self._L,
+            allocate(plan.stack_size, zeroed=False),
+            allocate(2 * plan.fronts.pivots.max(), zeroed=False),
+            x,
+        )
+        ldlt.substitute_back(plan.fronts, np.flatnonzero(kept), self._panels, self._L, x)
+
+    def solve(self, x: Lanes, nonzero: Indices | None = None) -> None:
+        plan, factor = self._plan, (self._panels, self._L)
+        ldlt.substitute_forward(plan.fronts, np.flatnonzero(plan.leading_to(nonzero)), *factor, x)
+        ldlt.substitute_back(plan.fronts, np.arange(len(plan.parents)), *factor, x)
+
+
+class _ForeignFactors:
+    """One pymatsolver object for each system, with every solution checked."""
+
+    def __init__(self, systems: Systems, solver: Solver) -> None:
+        self._unknowns = systems.plan.unknowns
+        self._matrices = [systems.matrix(i) for i in range(len(systems))]
+        try:
+            self._inverses = [solver(A) for A in self._matrices]
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(f"A matrix could not be factorised: {error}") from error
+
+    def solve(self, x: Lanes, nonzero: Indices | None = None) -> None:  # noqa: ARG002
+        sides = unpack(x[self._unknowns], len(self._matrices))
+        for A, inverse, b in zip(self._matrices, self._inverses, sides, strict=True):
+            solution = np.reshape(inverse * (b if b.shape[1] > 1 else b[:, 0]), b.shape)
+            if not (np.isfinite(solution).all() and _residual(A, solution, b) < _RESIDUAL_OF_OTHERS):
+                raise np.linalg.LinAlgError(
+                    f"{type(inverse).__name__} did not solve the system. The matrix may be "
+                    "singular, or the solver unfit for complex symmetric matrices."
+                )
+            b[:] = solution
+        x[self._unknowns] = pack(sides)

@@ -1,0 +1,161 @@
+"""The multifrontal LDLᵀ factorisation and its triangular solves, one system in each lane.
+
+A front's panel is stored by rows. Its diagonal holds 1/D, and the rest of it L.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtfv.solver.compiled import kernel
+from mtfv.solver.lanes import Lanes, load, minus_product, reciprocal, spread, store
+from mtfv.solver.ordering import Indices
+from mtfv.solver.plan import ABSENT, Fronts
+
+
+@kernel
+def _inherited_row(fronts: Fronts, f: int, row: int) -> tuple[int, int]:
+    """Where a row of front `f` starts in each child's update."""
+    i, j = np.int64(fronts.child_rows[row, 0]), np.int64(fronts.child_rows[row, 1])
+    return (
+        fronts.child_updates[f, 0] + (i * (i + 1) >> 1) if i >= 0 else ABSENT,
+        fronts.child_updates[f, 1] + (j * (j + 1) >> 1) if j >= 0 else ABSENT,
+    )
+
+
+@kernel
+def _inherited(stack: Lanes, row: tuple[int, int], column: tuple[int, int]) -> Any:
+    """The sum of the children's updates to one entry."""
+    i, j = row[0] + column[0], row[1] + column[1]
+    return load(stack, i if i > 0 else 0) + load(stack, j if j > 0 else 0)
+
+
+@kernel
+def factorise(
+    fronts: Fronts,
+    terms: NDArray[np.complex128],
+    weights: Lanes,
+    panels: Indices,
+    L: Lanes,
+    stack: Lanes,
+    LD: Lanes,
+    x: Lanes,
+) -> None:
+    """Factorise the matrix whose entries are ``weights @ terms``, and turn `x` into L⁻¹ x.
+
+    Each panel goes to its offset `panels` in `L`; those not needed again may share one. `stack` and
+    `LD`, two rows of L D, are room to work in.
+    """
+    rows, child_rows = fronts.rows, fronts.child_rows
+    store(stack, 0, spread(0j))
+    for f in range(len(panels)):
+        k, first, panel = fronts.pivots[f], fronts.row_starts[f], panels[f]
+        m = fronts.row_starts[f + 1] - first
+
+        for i in range(m):
+            row = _inherited_row(fronts, f, first + i)
+            for j in range(k if i >= k else i + 1):
+                column = child_rows[first + j, 0], child_rows[first + j, 1]
+                store(L, panel + i * k + j, _inherited(stack, row, column))
+        for p in range(fronts.entry_starts[f], fronts.entry_starts[f + 1]):
+            a = load(L, panel + fronts.entry_places[p])
+            for t in range(len(terms)):
+                a = minus_product(a, spread(-terms[t, fronts.entries[p]]), load(weights, t))
+            store(L, panel + fronts.entry_places[p], a)
+
+        # The pivots' own rows.
+        for i in range(k):
+            upper = panel + i * k
+            b, y = load(L, upper + i), load(x, rows[first + i])
+            for j in range(i):
+                a = load(L, upper + j)
+                for p in range(j):
+                    a = minus_product(a, load(LD, 2 * p), load(L, panel + j * k + p))
+                store(LD, 2 * j, a)
+                factor = a * load(L, panel + j * k + j)
+                store(L, upper + j, factor)
+                b = minus_product(b, a, factor)
+                y = minus_product(y, factor, load(x, rows[first + j]))
+            store(L, upper + i, reciprocal(b))
+            store(x, rows[first + i], y)
+
+        # The other rows, two at a time. An odd count takes its first row twice.
+        for lower_row in range(k + 1 - (m - k) % 2, m, 2):
+            i = lower_row - 1 if lower_row > k else k
+            upper, lower = panel + i * k, panel + lower_row * k
+            y, z = load(x, rows[first + i]), load(x, rows[first + lower_row])
+            for j in range(k):
+                a, b = load(L, upper + j), load(L, lower + j)
+                for p in range(j):
+                    factor = load(L, panel + j * k + p)
+                    a = minus_product(a, load(LD, 2 * p), factor)
+                    b = minus_product(b, load(LD, 2 * p + 1), factor)
+                store(LD, 2 * j, a)
+                store(LD, 2 * j + 1, b)
+                inverse, known = load(L, panel + j * k + j), load(x, rows[first + j])
+                a, b = a * inverse, b * inverse
+                store(L, upper + j, a)
+                store(L, lower + j, b)
+                y, z = minus_product(y, a, known), minus_product(z, b, known)
+            store(x, rows[first + i], y)
+            store(x, rows[first + lower_row], z)
+
+            # Their part of the update, in 2 x 2 blocks. What a block has above the diagonal is
+            # stored first, where a later store overwrites it.
+            top = _inherited_row(fronts, f, first + i)
+            bottom = _inherited_row(fronts, f, first + lower_row)
+            upper = fronts.updates[f] + ((i - k) * (i - k + 1) >> 1) - k
+            lower = fronts.updates[f] + ((lower_row - k) * (lower_row - k + 1) >> 1) - k
+            for right in range(lower_row, k - 1, -2):
+                j = right - 1 if right > k else k
+                column = child_rows[first + j, 0], child_rows[first + j, 1]
+                a, c = _inherited(stack, top, column), _inherited(stack, bottom, column)
+                column = child_rows[first + right, 0], child_rows[first + right, 1]
+                b, d = _inherited(stack, top, column), _inherited(stack, bottom, column)
+                for p in range(k):
+                    y, z = load(LD, 2 * p), load(LD, 2 * p + 1)
+                    factor = load(L, panel + j * k + p)
+                    a, c = minus_product(a, y, factor), minus_product(c, z, factor)
+                    factor = load(L, panel + right * k + p)
+                    b, d = minus_product(b, y, factor), minus_product(d, z, factor)
+                store(stack, upper + right, b)
+                store(stack, upper + j, a)
+                store(stack, lower + j, c)
+                store(stack, lower + right, d)
+
+
+@kernel
+def substitute_forward(fronts: Fronts, chosen: Indices, panels: Indices, L: Lanes, x: Lanes) -> None:
+    """Turn `x`, of shape (nodes, right-hand sides), into L⁻¹ x, on the `chosen` fronts."""
+    rows, sides = fronts.rows, x.shape[1]
+    for f in chosen:
+        k, first = fronts.pivots[f], fronts.row_starts[f]
+        for i in range(fronts.row_starts[f + 1] - first):
+            for side in range(sides):
+                y = load(x, rows[first + i] * sides + side)
+                for p in range(k if i > k else i):
+                    known = load(x, rows[first + p] * sides + side)
+                    y = minus_product(y, load(L, panels[f] + i * k + p), known)
+                store(x, rows[first + i] * sides + side, y)
+
+
+@kernel
+def substitute_back(fronts: Fronts, chosen: Indices, panels: Indices, L: Lanes, x: Lanes) -> None:
+    """Turn `x` into L⁻ᵀ D⁻¹ x on the `chosen` fronts, two right-hand sides at a time."""
+    rows, sides = fronts.rows, x.shape[1]
+    for q in range(len(chosen) - 1, -1, -1):
+        f = chosen[q]
+        k, first, panel = fronts.pivots[f], fronts.row_starts[f], panels[f]
+        m = fronts.row_starts[f + 1] - first
+        for j in range(k - 1, -1, -1):
+            inverse, node = load(L, panel + j * k + j), rows[first + j] * sides
+            for one in range(0, sides, 2):
+                other = one + 1 if one + 1 < sides else one
+                y, z = load(x, node + one) * inverse, load(x, node + other) * inverse
+                for i in range(m - 1, j, -1):
+                    factor, known = load(L, panel + i * k + j), rows[first + i] * sides
+                    y = minus_product(y, factor, load(x, known + one))
+                    z = minus_product(z, factor, load(x, known + other))
+                store(x, node + one, y)
+                store(x, node + other, z)

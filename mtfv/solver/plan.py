@@ -1,0 +1,207 @@
+"""Symbolic analysis: all that the factorisation can know from a matrix's pattern alone."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from mtfv.solver.compiled import kernel
+from mtfv.solver.lanes import BYTES
+from mtfv.solver.ordering import Indices, dissect
+
+# Added to any offset in the stack this stays negative, and so reads the zero kept at offset 0.
+ABSENT = -(2**30)
+
+
+class Fronts(NamedTuple):
+    """The dense blocks of a multifrontal factorisation, children before parents.
+
+    A front has m rows, of which the first k are eliminated in it. It leaves an m x k panel of the
+    factor, and a triangular update of its other rows that waits on a stack for its parent.
+    """
+
+    pivots: Indices  # k of each front
+    row_starts: Indices
+    rows: NDArray[np.int32]  # the node of each row
+    child_rows: NDArray[np.int32]  # each row's place in its two children's updates, or ABSENT
+    child_updates: Indices  # where those two updates start on the stack
+    updates: Indices  # where the front's own update goes
+    entry_starts: Indices
+    entries: NDArray[np.int32]  # the matrix entries that belong in each panel
+    entry_places: NDArray[np.int32]  # and their flat index in it
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How to factorise any symmetric matrix with one pattern.
+
+    Vectors span all `size` nodes; the solver neither reads nor writes those that are not unknowns.
+    """
+
+    pairs: Indices
+    size: int
+    unknowns: Indices
+    fronts: Fronts
+    parents: Indices
+    front_of_node: Indices
+    stack_size: int
+
+    @property
+    def panel_sizes(self) -> Indices:
+        """The numbers that each front adds to the factor."""
+        return self.fronts.pivots * np.diff(self.fronts.row_starts)
+
+    def leading_to(self, nodes: Indices | None) -> NDArray[np.bool_]:
+        """Which fronts the solution at `nodes` depends on. None stands for every node."""
+        if nodes is None:
+            return np.ones(len(self.parents), bool)
+        needed = np.zeros(len(self.parents) + 1, bool)
+        needed[-1] = True
+        fronts = self.front_of_node[nodes]
+        while len(fronts := fronts[~needed[fronts]]):
+            needed[fronts] = True
+            fronts = self.parents[fronts]
+        return needed[:-1]
+
+    def memory(self, nodes: Indices | None = None) -> int:
+        """Bytes for one batch of systems whose solution is wanted at `nodes`."""
+        panels = self.panel_sizes
+        kept = panels[self.leading_to(nodes)].sum()
+        return BYTES * int(kept + panels.max() + self.stack_size + 3 * self.size)
+
+
+def analyse(pairs: Indices, positions: Indices, free: NDArray[np.bool_]) -> Plan:
+    """Plan the factorisation of the rows and columns marked `free`.
+
+    `pairs` lists each entry of one triangle of the matrix once; see `dissect` for `positions`.
+    """
+    pairs, unknowns = np.ascontiguousarray(pairs, np.int64), np.flatnonzero(free)
+    order, starts, parents = dissect(pairs, np.ascontiguousarray(positions, np.int64), unknowns)
+    n, pivots = len(order), np.diff(starts)
+    rank, front_of_node = np.full((2, len(free)), -1)
+    rank[order] = np.arange(n)
+    front_of_node[order] = np.repeat(np.arange(len(parents)), pivots)
+
+    first, second = rank[pairs[:, 0]], rank[pairs[:, 1]]
+    column, row = np.minimum(first, second), np.maximum(first, second)
+    inside = np.flatnonzero(column >= 0)
+    lower = sp.csc_array((inside.astype(np.int32), (row[inside], column[inside])), (n, n))
+    column_starts, entry_rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
+
+    children = np.full((len(parents), 2), -1)
+    child = np.arange(len(parents) - 1)
+    children[parents[:-1], (parents[:-1] == child + 1).astype(int)] = child
+
+    row_starts = np.zeros(len(starts), np.int64)
+    places = np.empty(lower.nnz, np.int32)
+    capacity = 16 * n + 16
+    while True:
+        rows, child_rows = np.empty(capacity, np.int32), np.empty((capacity, 2), np.int32)
+        structure = (row_starts, rows, child_rows, places, *np.full((2, n), -1))
+        if _find_rows(starts, children, column_starts, entry_rows, *structure):
+            break
+        capacity *= 4
+
+    passed_on = np.diff(row_starts) - pivots
+    updates, stack_size = _stack_updates(passed_on * (passed_on + 1) // 2, parents, children)
+    fronts = Fronts(
+        pivots,
+        row_starts,
+        order.astype(np.int32)[rows[: row_starts[-1]]],
+        child_rows[: row_starts[-1]].copy(),
+        updates[children],
+        updates,
+        column_starts[starts],
+        lower.data,
+        places,
+    )
+    return Plan(pairs, len(free), unknowns, fronts, parents, front_of_node, stack_size)
+
+
+@kernel
+def _find_rows(
+    starts: Indices,
+    children: Indices,
+    column_starts: Indices,
+    entry_rows: Indices,
+    row_starts: Indices,
+    rows: NDArray[np.int32],
+    child_rows: NDArray[np.int32],
+    places: NDArray[np.int32],
+    seen: Indices,
+    local: Indices,
+) -> bool:
+    """Give each front its pivots, their neighbours and its children's rows, if `rows` has room."""
+    for f in range(len(children)):
+        low, high, begin = starts[f], starts[f + 1], row_starts[f]
+        if begin + len(seen) - low > len(rows):
+            return False
+        end = begin
+        for row in range(low, high):
+            rows[end], seen[row] = row, f
+            end += 1
+        for side in range(3):
+            first, last = column_starts[low], column_starts[high]
+            if side < 2:
+                g = children[f, side]
+                if g < 0:
+                    continue
+                first, last = row_starts[g] + starts[g + 1] - starts[g], row_starts[g + 1]
+            for p in range(first, last):
+                row = rows[p] if side < 2 else entry_rows[p]
+                if seen[row] != f:  # Insert it in order.
+                    seen[row], q = f, end
+                    while q > begin and rows[q - 1] > row:
+                        rows[q] = rows[q - 1]
+                        q -= 1
+                    rows[q] = row
+                    end += 1
+        row_starts[f + 1] = end
+
+        for p in range(begin, end):
+            local[rows[p]] = p - begin
+            child_rows[p, 0] = child_rows[p, 1] = ABSENT
+        for side in range(2):
+            g = children[f, side]
+            if g >= 0:
+                first = row_starts[g] + starts[g + 1] - starts[g]
+                for p in range(first, row_starts[g + 1]):
+                    child_rows[begin + local[rows[p]], side] = p - first
+        for column in range(low, high):
+            for p in range(column_starts[column], column_starts[column + 1]):
+                places[p] = local[entry_rows[p]] * (high - low) + column - low
+    return True
+
+
+def _stack_updates(sizes: Indices, parents: Indices, children: Indices) -> tuple[Indices, int]:
+    """Where each update waits, and the room that all need.
+
+    Alternate generations use two separate stacks, so that a front can write its update while it
+    reads its children's.
+    """
+    offsets, odd = np.zeros((2, len(sizes)), np.int64)
+    _stack(sizes, parents, children, offsets, odd, np.zeros(2, np.int64))
+    offsets += 1
+    offsets[odd == 1] += (offsets + sizes)[odd == 0].max() - 1
+    return offsets, int((offsets + sizes).max())
+
+
+@kernel
+def _stack(
+    sizes: Indices,
+    parents: Indices,
+    children: Indices,
+    offsets: Indices,
+    odd: Indices,
+    tops: Indices,
+) -> None:
+    for f in range(len(sizes) - 2, -1, -1):
+        odd[f] = 1 - odd[parents[f]]
+    for f in range(len(sizes)):
+        offsets[f] = tops[odd[f]]
+        tops[odd[f]] += sizes[f]
+        for side in range(2):
+            if children[f, side] >= 0:
+                tops[1 - odd[f]] -= sizes[children[f, side]]
