@@ -24,7 +24,7 @@ def slab_impedance(resistivities, half_width, thickness, frequency, x):
 
     >>> z = slab_impedance([10, 1, 2], 1e4, 5e4, 1 / 300, [-1e6, 0])
     >>> (abs(z) ** 2 / (2 * np.pi / 300 * mu_0)).round(1)
-    array([11. ,  1. ])
+    array([11.,  1.])
     """
     x, rho = np.asarray(x, float), np.asarray(resistivities, float)
     k = np.sqrt(2j * np.pi * frequency * mu_0 / rho)

@@ -191,8 +191,7 @@ def _ratio_above(ratio: Complex, decay: Real, turn: Real) -> Complex:
     sinh, cosh = np.empty_like(ratio), np.empty_like(ratio)  # Over cosh(decay) cos(turn).
     sinh.real, sinh.imag = tanh, tan
     cosh.real, cosh.imag = 1.0, tanh * tan
-    above: Complex = (ratio * cosh + sinh) / (ratio * sinh + cosh)
-    return above
+    return (ratio * cosh + sinh) / (ratio * sinh + cosh)
 
 
 def _log_gain_above(ratio: Complex, kh: NDArray[Any]) -> Complex:
