@@ -1,0 +1,14 @@
+"""Figures of earths, meshes and responses.
+
+Every function returns its `matplotlib.figure.Figure`, and neither shows nor saves it. All but
+`overview` draw into the axes given as ``ax``, or else into a new pyplot figure. Positions are drawn
+in metres, also where the ticks read in kilometres, so that you can add to a figure in SI units.
+"""
+
+from mtfv.plot.cells import mesh, section
+from mtfv.plot.curves import profile, sounding
+from mtfv.plot.images import pseudosection
+from mtfv.plot.shapes import model
+from mtfv.plot.summary import overview
+
+__all__ = ["mesh", "model", "overview", "profile", "pseudosection", "section", "sounding"]

@@ -1,0 +1,210 @@
+"""Cross-sections of a mesh, and of values in its cells."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+
+from mtfv import checks
+from mtfv.errors import InputError
+from mtfv.plot import view
+from mtfv.plot.grid import Mesh, draw_lines, node_grid
+from mtfv.plot.panels import Limits, Real, panels, titled
+from mtfv.plot.ticks import length_ticks, log_ticks
+
+if TYPE_CHECKING:
+    from mtfv.data.survey import Survey
+
+_AIR = 1e-7  # S/m
+
+
+def section(
+    mesh: Mesh,
+    conductivity: ArrayLike,
+    survey: "Survey | None" = None,
+    *,
+    direction: str = "strike",
+    xlim: ArrayLike | None = None,
+    zlim: ArrayLike | None = None,
+    clim: ArrayLike | None = None,
+    title: str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the resistivity of a mesh's cells: in colour in 2D, and as a stepped curve in 1D.
+
+    Parameters
+    ----------
+    mesh : discretize.TensorMesh or discretize.CurvilinearMesh
+        In 1D or 2D.
+    conductivity : (n_cells,), (n_cells, 3) or (n_cells, 6) array_like
+        In S/m, as `Earth.conductivity` gives it. Air and NaN are left blank.
+    survey : Survey, optional
+        Its stations are marked, in 2D.
+    direction : {"strike", "x", "z"}, optional
+        For anisotropic cells, the direction whose conductivity is shown, as its reciprocal.
+    xlim, zlim : pair of float, optional
+        The window, in metres; an infinite end is the mesh's. The default leaves out the padding.
+    clim : pair of float, optional
+        The range of resistivity, in ohm m. The default is that within the window.
+    title : str, optional
+        Plain text to head the figure.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import discretize
+    >>> import mtfv
+    >>> mesh = discretize.TensorMesh([[100.0] * 2, [50.0] * 2], origin="CN")
+    >>> mtfv.plot.section(mesh, [0.1, 0.1, 0.01, 1]).axes[0].get_ylabel()
+    'Elevation (m)'
+    """
+    nodes = node_grid(mesh)
+    component = list(view.DIRECTIONS).index(checks.choice("direction", direction, view.DIRECTIONS))
+    sigma = checks.numbers("conductivity", conductivity)
+    if sigma.shape not in [(mesh.n_cells, *tensor) for tensor in ((), (3,), (6,))]:
+        raise InputError(
+            f"conductivity has shape {sigma.shape}; it must have 1, 3 or 6 values "
+            f"for each of the mesh's {mesh.n_cells} cells."
+        )
+    diagonal = sigma[:, :3] if sigma.ndim > 1 else sigma
+    usable = np.isnan(diagonal) | (diagonal > 0) & (diagonal < np.inf)
+    checks.require("conductivity", diagonal, usable, "positive and finite (S/m), or NaN for a gap")
+    quantity = view.resistivity_scale(direction, sigma.ndim > 1)
+    cells = (sigma[:, component] if sigma.ndim > 1 else sigma).reshape(len(nodes) - 1, -1)
+    resistivity = np.where(_air(cells), np.nan, 1 / cells)
+
+    ground = _ground(nodes, ~np.isnan(resistivity))
+    x, z = _stations(survey, mesh.dim, ground)
+    xlim, zlim = _window(nodes, ground, x, z, xlim, zlim)
+    clim = view.color_limits(clim, resistivity[_within(nodes, xlim, zlim)])
+    [ax] = panels(ax, title)
+    if mesh.dim == 1:
+        ax.plot(np.repeat(resistivity, 2), np.repeat(nodes[:, 0, 1], 2)[1:-1], color="k")
+        margin = (clim[1] / clim[0]) ** 0.05
+        ax.set(xscale="log", xlim=(clim[0] / margin, clim[1] * margin), ylim=zlim)
+        ax.set_xlabel(quantity.label.replace("\n", " "))
+        log_ticks(ax.xaxis)
+        length_ticks(ax.yaxis, "Elevation", zlim[1] - zlim[0])
+    else:
+        image = ax.pcolormesh(
+            nodes[..., 0], nodes[..., 1], resistivity, norm=quantity.norm(clim), rasterized=True
+        )
+        image.set_cmap(quantity.colormap)
+        quantity.colorbar(image, [ax])
+        view.frame(ax, xlim, zlim, x, z)
+    return titled(ax, title)
+
+
+def mesh(
+    mesh: Mesh,
+    survey: "Survey | None" = None,
+    *,
+    xlim: ArrayLike | None = None,
+    zlim: ArrayLike | None = None,
+    title: str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the edges of a mesh's cells.
+
+    Parameters
+    ----------
+    mesh : discretize.TensorMesh or discretize.CurvilinearMesh
+        In 1D or 2D.
+    survey : Survey, optional
+        Its stations are marked, in 2D. A bare mesh has no ground, so those given by x alone are
+        put at z = 0; `model` draws a mesh over its terrain.
+    xlim, zlim : pair of float, optional
+        The window, in metres; an infinite end is the mesh's. The default leaves out the padding.
+    title : str, optional
+        Plain text in place of the number of cells.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import discretize
+    >>> import mtfv
+    >>> mtfv.plot.mesh(discretize.TensorMesh([8, 5])).axes[0].get_title()
+    '8 × 5 cells'
+    """
+    nodes = node_grid(mesh)
+    x, z = _stations(survey, mesh.dim, np.zeros((1, 2)))
+    xlim, zlim = _window(nodes, None, x, z, xlim, zlim)
+    [ax] = panels(ax, title)
+    draw_lines(ax, nodes, alpha=1)
+    view.frame(ax, xlim, zlim, x, z)
+    ax.xaxis.set_visible(mesh.dim > 1)
+    ax.set_title(" \N{MULTIPLICATION SIGN} ".join(map(str, mesh.shape_cells)) + " cells")
+    return titled(ax, title)
+
+
+def _air(conductivity: Real) -> NDArray[np.bool_]:
+    """The insulating cells that connect to the top row."""
+    regions, _ = ndimage.label(conductivity <= _AIR)
+    return (regions > 0) & np.isin(regions, regions[-1])
+
+
+def _ground(nodes: Real, solid: NDArray[np.bool_]) -> Real:
+    """The (x, z) of both ends of the top edge of each column's highest `solid` cell."""
+    rows, columns = len(solid) - solid[::-1].argmax(axis=0), np.arange(solid.shape[1])
+    edges = np.stack([nodes[rows, columns], nodes[rows, columns + 1]], axis=1)
+    return edges[solid.any(axis=0) | ~solid.any()].reshape(-1, 2)
+
+
+def _stations(survey: "Survey | None", dim: int, ground: Real) -> tuple[Real, Real]:
+    x, z = view.stations(survey)
+    if dim == 1:
+        return x[:0], z[:0]
+    return x, np.where(np.isnan(z), np.interp(x, ground[:, 0], ground[:, 1]), z)
+
+
+def _window(
+    nodes: Real,
+    ground: Real | None,
+    x: Real,
+    z: Real,
+    xlim: ArrayLike | None,
+    zlim: ArrayLike | None,
+) -> tuple[Limits, Limits]:
+    """The user's window, or else one on the stations and the part of the mesh that is fine."""
+    across, up = nodes[-1, :, 0], nodes[:, nodes.shape[1] // 2, 1]
+    (left, bottom), (right, top) = nodes.min(axis=(0, 1)), nodes.max(axis=(0, 1))
+    near = view.horizontal_window(x, _core(across), 0) if x.size > 1 else _core(across)
+    low, high = min([max(near[0], left), *x]), max([min(near[1], right), *x])
+    xlim = view.limits("xlim", xlim, (low, high) if low < high else (left, right), (left, right))
+
+    deep, high = _core(up)
+    if ground is not None:
+        high = np.interp(np.linspace(*xlim, 500), ground[:, 0], ground[:, 1]).max()
+    high = max([high, *z])
+    if len(across) > 2:  # In 2D, the depth shown is of the order of the width.
+        width = xlim[1] - xlim[0]
+        deep = np.clip(deep, high - width, high - width / 3)
+    deep = min([max(deep, bottom) if deep < high else bottom, *z])
+    return xlim, view.limits("zlim", zlim, view.vertical_window(deep, high), (bottom, top))
+
+
+def _core(nodes: Real) -> Real:
+    """The ends of the stretch of `nodes` beyond which all cells are wide enough to be padding."""
+    widths = abs(np.diff(nodes))
+    fine = np.flatnonzero(widths <= 4 * np.median(widths))
+    return np.sort(nodes[[fine[0], fine[-1] + 1]])
+
+
+def _within(nodes: Real, xlim: Limits, zlim: Limits) -> NDArray[np.bool_]:
+    """The cells that reach into the window."""
+    corners = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, :-1], nodes[1:, 1:]])
+    low, high = np.transpose([xlim, zlim])
+    return np.all((corners.max(axis=0) > low) & (corners.min(axis=0) < high), axis=-1)

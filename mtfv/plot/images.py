@@ -1,0 +1,89 @@
+"""Responses as images over station and frequency."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mtfv.plot.panels import Panels, Real, panels, titled
+from mtfv.plot.quantities import FREQUENCY, TIPPER
+from mtfv.plot.readings import Readings, read
+from mtfv.plot.ticks import log_ticks
+
+
+def pseudosection(
+    response: xr.Dataset, *, title: str | None = None, ax: Panels | None = None
+) -> Figure:
+    """Draw apparent resistivity, phase and tipper over distance and frequency.
+
+    Each value fills a cell, with no interpolation, and gaps are grey. The two modes share their
+    colour scales. If stations share an x, as in a borehole, they are drawn by their index.
+
+    Parameters
+    ----------
+    response : xarray.Dataset
+        A response, or a selection from one, such as ``response[["phase"]].sel(mode="tm")``.
+    title : str, optional
+        Plain text to head the figure.
+    ax : Axes or sequence of Axes, optional
+        Where to draw, in the order: apparent resistivity and phase, each by mode, then the real
+        and imaginary tipper. With fewer axes, the later panels are left out.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import mtfv
+    >>> earth = mtfv.Earth([mtfv.Layer(100, thickness=500), mtfv.Layer(10)])
+    >>> response = mtfv.forward(earth, mtfv.Survey([0.1, 1, 10], stations=[-500, 0, 500]))
+    >>> mtfv.plot.pseudosection(response).axes[1].get_title()
+    'TM'
+    """
+    readings = read(response)
+    axes = draw_pseudosection(panels(ax, title, *grid_shape(readings)), readings, ax is None)
+    return titled(axes[0], title, whole_figure=len(axes) > 1)
+
+
+def grid_shape(readings: Readings) -> tuple[int, int]:
+    """Rows and columns of panels: pairs lie side by side where all pair up."""
+    count = sum(map(len, readings.series.values()))
+    return (count, 1) if count % 2 or len(readings.series) == count else (count // 2, 2)
+
+
+def draw_pseudosection(axes: list[Axes], readings: Readings, own_grid: bool) -> list[Axes]:
+    """Fill as many of `axes` as there are panels, and return those."""
+    order = np.argsort(readings.position)
+    x_edges = _edges(readings.position[order])
+    f_edges = 10 ** _edges(np.log10(readings.frequency))
+    free, used = iter(axes), []
+    for quantity, series in readings.series.items():
+        norm = quantity.norm(quantity.limits(np.array(list(series.values()))))
+        group = []
+        for (name, values), ax in zip(series.items(), free, strict=False):
+            image = ax.pcolormesh(
+                x_edges, f_edges, values[:, order], norm=norm, cmap=quantity.colormap
+            )
+            image.set_rasterized(True)  # Vector cells show seams in PDF viewers.
+            ax.set(yscale="log", ylabel=FREQUENCY.label, facecolor="0.7")
+            ax.set_title(f"{name} part" if quantity is TIPPER else name, fontsize="medium")
+            log_ticks(ax.yaxis)
+            readings.label_position(ax.xaxis)
+            group.append(ax)
+        if group:
+            quantity.colorbar(image, group)
+        used += group
+    if own_grid:
+        columns = grid_shape(readings)[1]
+        for i, ax in enumerate(used):
+            ax.xaxis.label.set_visible(i >= len(used) - columns)
+            ax.yaxis.label.set_visible(i % columns == 0)
+            ax.tick_params(labelleft=i % columns == 0, labelbottom=i >= len(used) - columns)
+    return used
+
+
+def _edges(centres: Real) -> Real:
+    """The bounds of cells that meet halfway between the ascending `centres`."""
+    first, last = np.diff(centres)[[0, -1]] if np.ptp(centres) else (1.0, 1.0)
+    return np.r_[centres[0] - first / 2, (centres[1:] + centres[:-1]) / 2, centres[-1] + last / 2]

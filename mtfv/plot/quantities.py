@@ -1,0 +1,67 @@
+"""How each quantity is labelled, scaled and coloured."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+from mtfv.plot.panels import Limits, Real
+from mtfv.plot.ticks import log_ticks
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The scale on which values are shown."""
+
+    label: str
+    colormap: str
+    scale: Literal["log", "linear", "signed"]
+    least_range: float
+    """In decades if logarithmic. It keeps rounding noise from filling a panel."""
+
+    def gapped(self, values: Real) -> Real:
+        """`values`, with NaN for those that the scale cannot show."""
+        return np.where(
+            np.isfinite(values) & ((values > 0) | (self.scale != "log")), values, np.nan
+        )
+
+    def limits(self, values: Real) -> Limits:
+        """The range that shows `values`."""
+        values = self.gapped(values)
+        values = values[~np.isnan(values)]
+        if self.scale == "signed":
+            values = np.r_[values, -values]
+        levels = np.log10(values) if self.scale == "log" else values
+        low, high = (levels.min(), levels.max()) if levels.size else (0.0, 0.0)
+        margin = max(self.least_range - (high - low), 0) / 2
+        low, high = low - margin, high + margin
+        return (10**low, 10**high) if self.scale == "log" else (low, high)
+
+    def norm(self, limits: Limits) -> Normalize:
+        """The map from values to colours."""
+        return LogNorm(*limits) if self.scale == "log" else Normalize(*limits)
+
+    def colorbar(self, image: ScalarMappable, axes: list[Axes]) -> None:
+        """Explain the colours of `image` beside `axes`."""
+        last, figure, inset = axes[-1], axes[-1].figure, None
+        if figure.get_constrained_layout():
+            # The layout makes room for an inset, which stays by its panel whatever lies above it.
+            panel: Any = last.transAxes
+            inches = figure.dpi_scale_trans + ScaledTranslation(1, 0, panel)
+            beside = blended_transform_factory(inches, panel)
+            inset = last.inset_axes((0.1, 0, 0.13, 1), transform=beside)
+        bar = figure.colorbar(image, cax=inset, ax=axes, label=self.label)
+        if self.scale == "log":
+            log_ticks(bar.ax.yaxis)
+
+
+# The colour maps are perceptually uniform, and bright where the ground conducts.
+RESISTIVITY = Quantity("Resistivity (Ω m)", "viridis_r", "log", 0.7)
+APPARENT_RESISTIVITY = Quantity("Apparent\nresistivity (Ω m)", "viridis_r", "log", 0.7)
+PHASE = Quantity("Phase (°)", "plasma", "linear", 10.0)
+TIPPER = Quantity("Tipper", "RdBu_r", "signed", 0.1)
+FREQUENCY = Quantity("Frequency (Hz)", "cividis", "log", 0.7)
