@@ -1,0 +1,88 @@
+"""The cases. To add one, write a function that yields its rows and put it in `CASES`."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+import mtfv
+from benchmarks import fresh, machine, ours, rival, workload
+from benchmarks.measure import Row, at_least, at_most, best_time, in_fresh_process, timed
+
+
+@cache
+def dpred_seconds(split: int = 1, workers: int = 1) -> float:
+    """The time of `dpred` on the workload, once compiled and with the mesh already analysed."""
+    call = ours.dpred_call(split=split, workers=workers)
+    call()
+    return best_time(call, repeats=7 if split == 1 else 2)
+
+
+def in_units_of_s(what: str, seconds: float, target: float) -> Row:
+    """A row for a time that must be S/`target` or less."""
+    ratio = rival.reference().seconds / seconds
+    return Row(what, f"{seconds:.3g} s = S/{ratio:.0f}", f"≤ S/{target:.0f}", ratio >= target)
+
+
+def unit() -> Iterator[Row]:
+    """S, and that mtfv and SimPEG compute the same data."""
+    seconds, theirs = rival.reference()
+    yield Row("S: SimPEG with SolverLU, both modes", f"{seconds:.1f} s")
+    simulation, model = ours.simulation(workload.FREQUENCIES[rival.SAMPLE])
+    impedance = simulation.response(model).impedance.sel(mode=["te", "tm"])
+    ratio = impedance.transpose("mode", "frequency", "station").values / theirs
+    yield at_most("Impedance against SimPEG's, worst", abs(ratio - 1).max(), 0.03, "{:.1%}")
+
+
+def dpred() -> Iterator[Row]:
+    """Predicted data for a new model, on one thread and on two."""
+    one = dpred_seconds()
+    yield in_units_of_s("dpred, one thread", one, 150 if machine.has_avx512() else 75)
+    if machine.cores() < 2:
+        yield Row("dpred, gain from two threads", "needs two cores")
+        return
+    two = dpred_seconds(workers=2)
+    yield at_least("dpred, gain from two threads", one / two, 1.5, "{:.2f}x", f"{two:.3g} s: ")
+
+
+def scaling() -> Iterator[Row]:
+    """The cost of nine times the cells."""
+    fine = dpred_seconds(split=3)
+    growth = fine / dpred_seconds()
+    yield at_most("dpred, cost of nine times the cells", growth, 40, "{:.1f}x", f"{fine:.3g} s: ")
+
+
+def memory() -> Iterator[Row]:
+    """The peak memory of a process that models 320 frequencies."""
+    ours.dpred_call()()  # Fill the cache, so that the compiler's memory is not counted.
+    peak = in_fresh_process(fresh.peak_memory, 320)
+    yield at_most("dpred, peak memory with 320 frequencies", peak, 800, "{:.0f} MB")
+
+
+def layered() -> Iterator[Row]:
+    """10,000 models of 50 layers, against a loop over Simulation1DRecursive."""
+    resistivity = 10 ** np.random.default_rng(0).uniform(0, 4, (10_000, 50))
+    thickness = np.geomspace(5, 2000, 49)
+    theirs, expected = timed(lambda: rival.layered_loop(resistivity, thickness))
+
+    def batch() -> np.ndarray:
+        return mtfv.layered_impedance(resistivity, thickness, workload.FREQUENCIES)
+
+    difference, seconds = abs(batch() / expected - 1).max(), best_time(batch, repeats=3)
+    note = f"{seconds:.3g} s: "
+    yield at_least("Layered batch, gain over SimPEG's loop", theirs / seconds, 10, "{:.1f}x", note)
+    yield at_most("Layered batch against SimPEG's, worst", difference, 1e-8, "{:.0e}")
+
+
+def startup() -> Iterator[Row]:
+    """Imports and compilation, which the other cases leave out."""
+    with tempfile.TemporaryDirectory() as empty:
+        _, cold = in_fresh_process(fresh.start_up, empty)
+        importing, warm = in_fresh_process(fresh.start_up, empty)
+    yield Row("Import of mtfv.Simulation2D, with SimPEG", f"{importing:.2f} s")
+    yield Row("Compilation, once per installation", f"{cold - warm:.1f} s")
+    yield Row("First dpred of a process, with its set-up", f"{warm:.2f} s")
+
+
+CASES = {case.__name__: case for case in (unit, dpred, scaling, memory, layered, startup)}

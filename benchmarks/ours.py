@@ -1,0 +1,29 @@
+"""The workload as mtfv runs it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from simpeg import maps
+
+import mtfv
+from benchmarks import workload
+
+
+def simulation(
+    frequencies: NDArray[np.float64] = workload.FREQUENCIES, split: int = 1, workers: int = 1
+) -> tuple[mtfv.Simulation2D, NDArray[np.float64]]:
+    """A simulation of both modes, and its model of log conductivity."""
+    mesh, conductivity = workload.mesh_and_conductivity(split)
+    survey = mtfv.Survey(frequencies, workload.STATIONS)
+    made = mtfv.Simulation2D(mesh, survey=survey, sigmaMap=maps.ExpMap(mesh), workers=workers)
+    return made, np.log(conductivity)
+
+
+def dpred_call(
+    frequencies: NDArray[np.float64] = workload.FREQUENCIES, split: int = 1, workers: int = 1
+) -> Callable[[], object]:
+    """A function that predicts data for a model that differs in every earth cell at each call."""
+    made, model = simulation(frequencies, split, workers)
+    rng, earth = np.random.default_rng(0), made.mesh.cell_centers[:, 1] < 0
+    return lambda: made.dpred(model + earth * rng.uniform(-0.05, 0.05, model.size))
