@@ -1,6 +1,7 @@
 """Symbolic analysis: all that the factorisation can know from a matrix's pattern alone."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class Plan:
     front_of_node: Indices
     stack_size: int
 
-    @property
+    @cached_property
     def panel_sizes(self) -> Indices:
         """The numbers that each front adds to the factor."""
         return self.fronts.pivots * np.diff(self.fronts.row_starts)
@@ -65,11 +66,10 @@ class Plan:
             fronts = self.parents[fronts]
         return needed[:-1]
 
-    def memory(self, nodes: Indices | None = None) -> int:
-        """Bytes for one batch of systems whose solution is wanted at `nodes`."""
-        panels = self.panel_sizes
-        kept = panels[self.leading_to(nodes)].sum()
-        return BYTES * int(kept + panels.max() + self.stack_size + 3 * self.size)
+    @property
+    def memory(self) -> int:
+        """The bytes that one batch's factors, and the work on them, take."""
+        return BYTES * int(self.panel_sizes.sum() + self.stack_size + 3 * self.size)
 
 
 def analyse(pairs: Indices, positions: Indices, free: NDArray[np.bool_]) -> Plan:

@@ -1,0 +1,40 @@
+"""The real numbers in which impedance and tipper are reported, and their derivatives."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import mu_0
+
+_Function = Callable[[NDArray[np.complex128], NDArray[np.float64]], NDArray[Any]]
+
+
+class Component(NamedTuple):
+    """A function of a complex ratio z and of ω, which changes by Re(slope dz)."""
+
+    value: _Function
+    slope: _Function
+    of_tipper: bool = False
+
+
+def apparent_resistivity(z: NDArray[np.complex128], omega: NDArray[np.float64]) -> NDArray[Any]:
+    """|Z|² / ωμ₀, in ohm m."""
+    return (z.real**2 + z.imag**2) / (omega * mu_0)
+
+
+_REAL = Component(lambda z, _: z.real, lambda z, _: np.ones_like(z))
+_IMAG = Component(lambda z, _: z.imag, lambda z, _: np.full_like(z, -1j))
+COMPONENTS = {
+    "apparent_resistivity": Component(
+        apparent_resistivity, lambda z, omega: 2 * z.conj() / (omega * mu_0)
+    ),
+    "phase": Component(lambda z, _: np.angle(z, deg=True), lambda z, _: -180j / np.pi / z),
+    "real": _REAL,
+    "imag": _IMAG,
+    "log10_apparent_resistivity": Component(
+        lambda z, omega: np.log10(apparent_resistivity(z, omega)), lambda z, _: 2 / np.log(10) / z
+    ),
+    "tipper_real": _REAL._replace(of_tipper=True),
+    "tipper_imag": _IMAG._replace(of_tipper=True),
+}

@@ -1,0 +1,40 @@
+"""The Dataset in which results are returned."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mtfv.data.components import apparent_resistivity
+
+AXES = ("mode", "frequency", "station")
+
+
+def make_response(
+    modes: Sequence[str],
+    frequencies: NDArray[np.float64],
+    x: NDArray[np.float64],
+    z: NDArray[np.float64],
+    impedance: NDArray[np.complex128],
+    tipper: NDArray[np.complex128] | None,
+) -> xr.Dataset:
+    """A response from the impedance over `AXES`, and the tipper over the last two if it is known."""
+    if tipper is None:
+        tipper = np.full(impedance.shape[1:], complex(np.nan, np.nan))
+    resistivity = apparent_resistivity(impedance, 2 * np.pi * frequencies[:, None])
+    return xr.Dataset(
+        {
+            "impedance": (AXES, impedance, {"units": "ohm"}),
+            "apparent_resistivity": (AXES, resistivity, {"units": "ohm m"}),
+            "phase": (AXES, np.angle(impedance, deg=True), {"units": "degree"}),
+            "tipper": (AXES[1:], tipper),
+        },
+        {
+            "mode": list(modes),
+            "frequency": ("frequency", frequencies.copy(), {"units": "Hz"}),
+            "station": np.arange(len(x)),
+            "x": ("station", x.copy(), {"units": "m"}),
+            "z": ("station", z + 0.0, {"units": "m"}),
+        },
+    )

@@ -1,0 +1,156 @@
+"""What is measured, where, and at which frequencies."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from simpeg.survey import BaseSurvey
+
+from mtfv import checks
+from mtfv.data.components import COMPONENTS
+from mtfv.errors import InputError
+from mtfv.physics.medium import MODES
+
+_LOWEST, _HIGHEST = 1e-8, 1e10  # Hz
+
+
+class Survey(BaseSurvey):
+    """Frequencies, stations, and the data wanted from them. It cannot be changed once made.
+
+    The data vector runs by frequency, mode, component and station, each in the order given.
+
+    Parameters
+    ----------
+    frequencies : (n_frequencies,) array_like
+        In Hz, from 1e-8 to 1e10.
+    stations : (n_stations,) or (n_stations, 2) array_like
+        Positions x on the ground, or rows of (x, z), in metres with z up.
+    modes : sequence of {"te", "tm"}
+        E along strike, and H along strike.
+    components : sequence of str
+        Any of "apparent_resistivity" (ohm m), "log10_apparent_resistivity", "phase" (degrees),
+        "real" and "imag" (of the impedance, in ohm), and in TE "tipper_real" and "tipper_imag".
+    include : array_like of bool, optional
+        Which data to keep. Either one flag for each entry of the full data vector, or an array
+        that broadcasts to (n_frequencies, n_modes, n_components, n_stations).
+
+    Examples
+    --------
+    >>> import mtfv
+    >>> mtfv.Survey(frequencies=[0.1, 1, 10], stations=[-1000, 1000])
+    Survey(3 frequencies, 2 stations, te and tm, 24 data)
+    """
+
+    def __init__(
+        self,
+        frequencies: ArrayLike,
+        stations: ArrayLike = (0,),
+        modes: Iterable[str] = MODES,
+        components: Iterable[str] = ("apparent_resistivity", "phase"),
+        *,
+        include: ArrayLike | None = None,
+    ) -> None:
+        super().__init__([])
+        self._frequencies = checked_frequencies(frequencies)
+        self._stations = np.atleast_1d(checks.finite("stations", stations, "metres"))
+        if not self._stations.size or self._stations.shape[1:] not in ((), (2,)):
+            raise InputError(
+                f"stations has shape {self._stations.shape}; it must be one or more values of x, "
+                "or rows of (x, z)."
+            )
+        self._frequencies.flags.writeable = self._stations.flags.writeable = False
+        self._modes = _names("modes", modes, MODES)
+        self._components = _names("components", components, COMPONENTS)
+
+        of_tipper = np.array([COMPONENTS[name].of_tipper for name in self._components])
+        if of_tipper.any() and "te" not in self._modes:
+            raise InputError("components asks for the tipper, which only mode 'te' has.")
+        exists = np.array([~of_tipper | (mode == "te") for mode in self._modes])
+        shape = (len(self._frequencies), *exists.shape, len(self._stations))
+        self._included = np.broadcast_to(exists[..., None], shape).copy()
+        if include is not None:
+            self._leave_out(np.asarray(include))
+        self._vnD = self._included.sum(axis=(1, 2, 3))
+
+    def _leave_out(self, include: NDArray[np.bool_]) -> None:
+        full, shape = self._included.sum(), self._included.shape
+        if include.dtype != bool:
+            raise InputError(f"include holds {include.dtype}; it must hold True and False.")
+        if include.shape == (full,):
+            self._included[self._included.copy()] = include
+        elif include.ndim == 4 and all(n in (1, m) for n, m in zip(include.shape, shape, strict=True)):
+            self._included &= include
+        else:
+            raise InputError(
+                f"include has shape {include.shape}; it must be ({full},) like the full data "
+                f"vector, or {shape} for frequency, mode, component and station."
+            )
+        if not self._included.any():
+            raise InputError("include leaves no data; at least one flag must be True.")
+
+    @property
+    def frequencies(self) -> NDArray[np.float64]:
+        """The frequencies, in Hz."""
+        return self._frequencies
+
+    @property
+    def stations(self) -> NDArray[np.float64]:
+        """The stations as they were given."""
+        return self._stations
+
+    @property
+    def x(self) -> NDArray[np.float64]:
+        """The stations' positions along the profile, in metres."""
+        return self._stations if self._stations.ndim == 1 else self._stations[:, 0]
+
+    @property
+    def z(self) -> NDArray[np.float64] | None:
+        """The stations' elevations in metres, or None if they sit on the ground."""
+        return None if self._stations.ndim == 1 else self._stations[:, 1]
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        """The modes."""
+        return self._modes
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        """The components."""
+        return self._components
+
+    @property
+    def data_indices(self) -> tuple[NDArray[np.int64], ...]:
+        """Four arrays: the index of each datum's frequency, mode, component and station."""
+        return np.nonzero(self._included)
+
+    @property
+    def nD(self) -> int:
+        """The length of the data vector."""
+        return int(self._vnD.sum())
+
+    def __repr__(self) -> str:
+        n, m = len(self.frequencies), len(self.stations)
+        return (
+            f"Survey({n} frequenc{'y' if n == 1 else 'ies'}, {m} station{'s' * (m != 1)}, "
+            f"{' and '.join(self.modes)}, {self.nD} data)"
+        )
+
+
+def checked_frequencies(given: ArrayLike) -> NDArray[np.float64]:
+    """A list of frequencies within the limits."""
+    values = np.atleast_1d(checks.positive("frequencies", given, "Hz"))
+    if values.ndim > 1 or not values.size:
+        raise InputError(f"frequencies has shape {values.shape}; it must list one or more (Hz).")
+    within = (values >= _LOWEST) & (values <= _HIGHEST)
+    checks.require("frequencies", values, within, f"between {_LOWEST:g} and {_HIGHEST:g} Hz")
+    return values
+
+
+def _names(name: str, given: Iterable[str], options: Collection[str]) -> tuple[str, ...]:
+    listed = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    names = [str(checks.choice(f"{name}[{i}]", one, options)) for i, one in enumerate(listed)]
+    if not names or len(set(names)) < len(names):
+        raise InputError(
+            f"{name} is {names}; it must name one or more of {', '.join(options)}, each once."
+        )
+    return tuple(names)

@@ -1,0 +1,84 @@
+"""Cell values of an earth on a mesh that need not follow its contacts."""
+
+import numpy as np
+
+from mtfv.earth.cutting import Cut
+from mtfv.earth.section import AIR, SEA, Section
+from mtfv.physics.grid import Floats, Grid
+from mtfv.physics.medium import MU, STRIKE, XX, XZ, ZZ, Medium
+from mtfv.physics.placement import rounding
+
+
+def cell_medium(section: Section, grid: Grid) -> Medium:
+    """Each cell's material, or the average of its materials."""
+    medium = section.medium.of(section.materials(*grid.centres.T))
+    low, high = grid.nodes.min(axis=0), grid.nodes.max(axis=0)
+    slack = rounding(grid.nodes) + rounding(np.array(section.origin)) + 2 * section.precision
+    cut = Cut(grid, section.edges_within(low, high), slack)
+    if not cut.pieces:
+        return medium
+
+    cells, shares = np.array(list(cut.pieces)), _shares(section, cut)
+    # Ground is never thinned with air, lest stations float. The sea keeps its conductance.
+    wet = shares[:, SEA] > 0
+    filled = np.where(wet, 1 - shares[:, AIR], 1)
+    is_air = ~wet & (shares[:, AIR] > 0.5)
+    shares[:, AIR] = 0
+    shares[is_air] = np.arange(shares.shape[1]) == AIR
+    shares /= shares.sum(axis=1, keepdims=True)
+
+    rocks = section.medium.properties
+    averaged = rocks @ shares.T
+    chords = np.array([cut.chords[cell] for cell in cut.pieces])
+    mixed = shares.max(axis=1) < 1
+    averaged[np.ix_([XX, ZZ, XZ], mixed)] = _laminate(rocks, shares[mixed], chords[mixed])
+    # Isotropic rocks between level or upright contacts conduct along them as along strike.
+    for axis in (XX, ZZ):
+        same = np.isclose(averaged[axis], averaged[STRIKE], rtol=1e-12, atol=0)
+        averaged[axis, same] = averaged[STRIKE, same]
+    averaged[:MU] *= filled
+    medium.properties[:, cells] = averaged
+    if medium.epsilon is not None:
+        medium.epsilon[cells] = shares @ section.medium.epsilon
+    return medium
+
+
+def _shares(section: Section, cut: Cut) -> Floats:
+    """The share of each cut cell's area that each material takes."""
+    owners, areas, centres = [], [], []
+    for owner, pieces in enumerate(cut.pieces.values()):
+        for piece in pieces:
+            points = np.array([cut.points[node] for node in piece])
+            spokes = points - points[0]
+            owners.append(owner)
+            areas.append(np.vdot(spokes[:-1], spokes[1:]).imag)
+            centres.append(points.mean())
+    shares = np.zeros((len(cut.pieces), section.medium.properties.shape[1]))
+    np.add.at(shares, (owners, section.materials(np.real(centres), np.imag(centres))), areas)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+def _laminate(rocks: Floats, shares: Floats, chords: np.ndarray) -> tuple[Floats, ...]:
+    """The xx, zz and xz of rocks in sheets along `chords`.
+
+    E along the sheets and the current across them are the same in each rock.
+    """
+    cos, sin = chords.real / abs(chords), chords.imag / abs(chords)
+    along, across, mixed = _turned(*rocks[[XX, ZZ, XZ], :, None], cos, sin)
+
+    def mean(values: Floats) -> Floats:
+        return (shares.T * values).sum(axis=0)
+
+    series, slant = 1 / mean(1 / across), mean(mixed / across)
+    parallel = mean(along - mixed**2 / across) + series * slant**2
+    return _turned(parallel, series, series * slant, cos, -sin)
+
+
+def _turned(xx: Floats, zz: Floats, xz: Floats, cos: Floats, sin: Floats) -> tuple[Floats, ...]:
+    """A tensor's components in axes turned anticlockwise."""
+    shear = 2 * xz * cos * sin
+    return (
+        xx * cos**2 + zz * sin**2 + shear,
+        xx * sin**2 + zz * cos**2 - shear,
+        (zz - xx) * cos * sin + xz * (cos**2 - sin**2),
+    )

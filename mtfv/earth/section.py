@@ -1,0 +1,166 @@
+"""An earth's geometry: which material is where, and the edges at which materials meet."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.constants import epsilon_0, mu_0
+
+from mtfv.earth.parts import FARTHEST, Layer, Polygon, Rectangle, Rock
+from mtfv.physics.grid import Floats, Indices, Mask
+from mtfv.physics.medium import Medium
+
+AIR, SEA = 0, 1
+_AIR_RESISTIVITY = 1e8
+
+# Where an edge without an end is taken to end.
+ENDLESS = 1e18
+
+
+class Edges(NamedTuple):
+    """Straight pieces of contact, which meet only at their ends."""
+
+    ends: Floats  # (n, 2 ends, x and z)
+    materials: Indices  # (n, 2): to the left and to the right, going from the first end
+
+    def reach(self, low: Floats, high: Floats) -> Mask:
+        """Which edges may come into the box between two corners."""
+        return ((self.ends.max(axis=1) > low) & (self.ends.min(axis=1) < high)).all(axis=1)
+
+
+class Section:
+    """The materials of an earth, numbered: `AIR`, `SEA`, then each different rock.
+
+    Here x counts from `origin`, so that map coordinates cost no digits.
+    """
+
+    def __init__(
+        self,
+        layers: Sequence[Layer],
+        bodies: Sequence[Rectangle | Polygon],
+        topography: Sequence[tuple[float, float]] | None,
+        sea_resistivity: float | None,
+    ) -> None:
+        outlines = [_outline(body) for body in bodies]
+        self._levels = -np.cumsum([layer.thickness or 0.0 for layer in layers[:-1]])
+        points = np.concatenate([np.reshape(topography or (), (-1, 2)), *outlines])
+        x = points[np.isfinite(points[:, 0]), 0]
+        self.origin = float(x[np.argmin(abs(x))]) if len(x) else 0.0
+        shift = np.array([self.origin, 0])
+        self.terrain = np.array(topography or [shift]) - shift
+
+        # All that is finite lies well inside a box, and edges that reach the box have no end.
+        sizes = abs(np.r_[(points - shift).ravel(), self._levels, 1])
+        self._box = 2 ** np.ceil(np.log2(4 * min(sizes[sizes < np.inf].max(), 2 * FARTHEST)))
+        self.precision = self._box * 2.0**-46
+        self._shapes = [
+            shapely.Polygon(np.clip(outline - shift, -self._box, self._box)) for outline in outlines
+        ]
+
+        self.has_sea = sea_resistivity is not None
+        rocks = [_properties(rock) for rock in (*layers, *bodies)]
+        distinct = list(dict.fromkeys(rocks))
+        self._numbers = np.array([SEA + 1 + distinct.index(rock) for rock in rocks])
+        fluids = _AIR_RESISTIVITY, sea_resistivity or layers[0].resistivity
+        table = np.array([*(_properties(Rock(fluid)) for fluid in fluids), *distinct]).T
+        self.medium = Medium(table[:-1], table[-1] if table[-1].any() else None)
+
+    def elevation(self, x: Floats) -> Floats:
+        """The ground's or the seafloor's z."""
+        return np.interp(x, *self.terrain.T)
+
+    def surface(self, x: Floats) -> Floats:
+        """Where the air ends."""
+        return np.maximum(self.elevation(x), 0 if self.has_sea else -np.inf)
+
+    def materials(self, x: Floats, z: Floats) -> Indices:
+        """The material at each point."""
+        index = np.searchsorted(-self._levels, -z)
+        near_x, near_z = (np.clip(v, -0.9 * self._box, 0.9 * self._box) for v in (x, z))
+        for number, shape in enumerate(self._shapes, len(self._levels) + 1):
+            left, bottom, right, top = shape.bounds
+            near = np.flatnonzero(
+                (near_x >= left) & (near_x <= right) & (near_z >= bottom) & (near_z <= top)
+            )
+            index[near[shapely.intersects_xy(shape, near_x[near], near_z[near])]] = number
+        fluid = np.where(self.has_sea & (z < 0), SEA, AIR)
+        return np.where(z > self.elevation(x), fluid, self._numbers[index])
+
+    def bodies_aloft(self) -> list[int]:
+        """The bodies that have no part in the ground."""
+        ground = shapely.Polygon([*self._ground(), (self._box, -self._box), (-self._box, -self._box)])
+        return [
+            index
+            for index, shape in enumerate(self._shapes)
+            if shape.area and not shapely.relate_pattern(shape, ground, "2********")
+        ]
+
+    def _ground(self) -> Floats:
+        return np.r_[[[-self._box, self.terrain[0, 1]]], self.terrain, [[self._box, self.terrain[-1, 1]]]]
+
+    @cached_property
+    def edges(self) -> Edges:
+        """Every contact between two different materials."""
+        box = self._box
+        levels = [*self._levels[self._levels > -box], *[0.0] * self.has_sea]
+        lines = [
+            shapely.box(-box, -box, box, box).exterior,
+            shapely.LineString(self._ground()),
+            *(shapely.LineString([(-box, z), (box, z)]) for z in levels),
+            *(shape.exterior for shape in self._shapes),
+        ]
+        noded = shapely.union_all(lines, grid_size=self.precision)
+        faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
+        inside = self.materials(*shapely.get_coordinates(shapely.point_on_surface(faces)).T)
+        left = {}
+        for face, material in zip(shapely.orient_polygons(faces), inside, strict=True):
+            for ring in (face.exterior, *face.interiors):
+                corners = list(ring.coords)
+                left |= dict.fromkeys(zip(corners, corners[1:], strict=False), material)
+        contacts = [
+            (a, b) for a, b in left if a < b and left.get((b, a), left[a, b]) != left[a, b]
+        ]
+        ends = np.array(contacts)
+        return Edges(
+            np.where(abs(ends) >= box, np.sign(ends) * ENDLESS, ends),
+            np.array([(left[a, b], left[b, a]) for a, b in contacts]),
+        )
+
+    def edges_within(self, low: Floats, high: Floats) -> Floats:
+        """The ends of the edges that reach into a box. Level and upright ones stop at it."""
+        ends = self.edges.ends[self.edges.reach(low, high)]
+        aligned = (ends[:, :1] == ends[:, 1:]).any(axis=2, keepdims=True)
+        return np.where(aligned, np.clip(ends, low, high), ends)
+
+    def ground_between(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        """The x of the lowest and of the highest ground on each stretch."""
+        x = np.clip(self.terrain[:, 0], np.minimum(left, right)[:, None], np.maximum(left, right)[:, None])
+        z, rows = self.elevation(x), np.arange(len(x))
+        return x[rows, z.argmin(axis=1)], x[rows, z.argmax(axis=1)]
+
+    @property
+    def layered(self) -> bool:
+        """Whether nothing changes along the profile."""
+        return bool((self.edges.ends[:, 0, 1] == self.edges.ends[:, 1, 1]).all())
+
+
+def _outline(body: Rectangle | Polygon) -> Floats:
+    if isinstance(body, Polygon):
+        return np.array(body.vertices)
+    (left, right), (bottom, top) = body.x, body.z
+    corners = np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
+    return np.where(abs(corners) < FARTHEST, corners, np.copysign(np.inf, corners))
+
+
+def _properties(rock: Rock) -> tuple[float, ...]:
+    """A rock's column of a `Medium`'s properties, and then its permittivity."""
+    first, strike, third = 1 / np.broadcast_to(rock.resistivity, 3)
+    # The first axis points along (cos, -sin) of the dip. Rounding keeps right angles exact.
+    cos, sin = np.round([np.cos(np.radians(rock.dip)), np.sin(np.radians(rock.dip))], 15)
+    xx, zz = first * cos**2 + third * sin**2, first * sin**2 + third * cos**2
+    if first == third:
+        xx = zz = first
+    xz = (third - first) * cos * sin
+    return xx, strike, zz, xz, rock.mu_r * mu_0, (rock.epsilon_r or 0) * epsilon_0

@@ -1,0 +1,140 @@
+"""Any mesh as the scheme sees it: nodes, cells, and which cells adjoin."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from discretize import TensorMesh
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from mtfv.errors import InputError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+AIR_LIMIT = 1e-7 * (1 + 1e-9)  # S/m, with room for rounding in exp(log(1e-7))
+
+
+class Boundary(NamedTuple):
+    """The top or bottom of a grid, in pieces that each join a node to a cell."""
+
+    nodes: Indices
+    cells: Indices
+    widths: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Convex cells in the (x, z) plane, or the cells of a 1D mesh along z.
+
+    Attributes
+    ----------
+    nodes : (n_nodes, 2)
+    cells : (n_cells, 4), or (n_cells, 2) in 1D
+        Corners, anticlockwise. A triangle repeats its last. Side ``4 * cell + i`` runs from corner
+        i to the next, with its cell on the left.
+    lattice : (n_nodes, 2)
+        Each node's column and row, or the nearest thing to them.
+    tensor : discretize.TensorMesh or None
+        The same grid, if it is one.
+    """
+
+    nodes: Floats
+    cells: Indices
+    lattice: Indices
+    tensor: TensorMesh | None = None
+
+    @classmethod
+    def of(cls, mesh: Any) -> "Grid":
+        """The grid of a discretize tensor or curvilinear mesh."""
+        if mesh.dim == 1:
+            index = np.arange(mesh.n_nodes)
+            nodes = np.c_[0 * index, mesh.nodes_x]
+            return cls(nodes, np.c_[index[:-1], index[1:]], np.c_[0 * index, index], mesh)
+        x, z = (values.reshape(mesh.shape_nodes[::-1]) for values in mesh.nodes.T)
+        grid = cls.structured(x, z, mesh if isinstance(mesh, TensorMesh) else None)
+        if not (upright := (grid.corner_areas > 0).all(axis=0)).all():
+            cell = int(np.argmin(upright))
+            x, z = grid.centres[cell]
+            raise InputError(
+                f"Cell {cell} of the mesh (x = {x:g} m, z = {z:g} m) is flat, folded or concave. "
+                "Nodes must run toward +x along the first axis and upward along the second."
+            )
+        return grid
+
+    @classmethod
+    def structured(cls, x: Floats, z: Floats, tensor: TensorMesh | None = None) -> "Grid":
+        """A grid from its nodes' coordinates, each of shape (rows, columns)."""
+        index = np.arange(x.size).reshape(x.shape)
+        cells = index[:-1, :-1].reshape(-1, 1) + np.array([0, 1, x.shape[1] + 1, x.shape[1]])
+        lattice = np.column_stack(np.divmod(index.ravel(), x.shape[1])[::-1])
+        return cls(np.c_[x.ravel(), z.ravel()], cells, lattice, tensor)
+
+    @property
+    def dim(self) -> int:
+        """1 or 2."""
+        return self.cells.shape[1] // 2
+
+    @property
+    def centres(self) -> Floats:
+        """A point inside each cell."""
+        return sum(self.nodes[corner] for corner in self.cells.T) / self.cells.shape[1]
+
+    @property
+    def corner_areas(self) -> Floats:
+        """The area of the triangle that each corner spans with its two sides, (4, n_cells)."""
+        x, z = (values[self.cells.T] for values in self.nodes.T)
+        dx, dz = np.roll(x, -1, 0) - x, np.roll(z, -1, 0) - z
+        return (np.roll(dx, 1, 0) * dz - np.roll(dz, 1, 0) * dx) / 2
+
+    @cached_property
+    def side_ends(self) -> tuple[Indices, Indices]:
+        """The node at which each side starts, and the node at which it ends."""
+        return self.cells.ravel(), np.roll(self.cells, -1, 1).ravel()
+
+    @cached_property
+    def side_runs(self) -> Floats:
+        """How far each side goes along x: negative on top of its cell, positive underneath."""
+        start, end = self.side_ends
+        return self.nodes[:, 0][end] - self.nodes[:, 0][start]
+
+    @cached_property
+    def twins(self) -> Indices:
+        """The same side seen from the adjoining cell, or -1 on the boundary."""
+        start, end = self.side_ends
+        numbers = np.arange(1, len(start) + 1) * (start != end)
+        return sp.csr_array((numbers, (start, end)), (len(self.nodes),) * 2)[end, start] - 1
+
+    @cached_property
+    def top(self) -> Boundary:
+        """Where the source enters."""
+        return self._boundary(-1)
+
+    @cached_property
+    def bottom(self) -> Boundary:
+        """Where the field leaves."""
+        return self._boundary(1)
+
+    def _boundary(self, sign: int) -> Boundary:
+        if self.dim == 1:
+            end = slice(0, 1) if sign > 0 else slice(-1, None)
+            nodes, cells = np.arange(len(self.nodes)), np.arange(len(self.cells))
+            return Boundary(nodes[end], cells[end], np.ones(1))
+        sides = np.flatnonzero((self.twins < 0) & (sign * self.side_runs > 0))
+        nodes = np.concatenate([ends[sides] for ends in self.side_ends])
+        return Boundary(nodes, np.tile(sides // 4, 2), np.tile(abs(self.side_runs[sides]) / 2, 2))
+
+    def air(self, insulating: Mask) -> Mask:
+        """Those of the `insulating` cells that connect to the top."""
+        if self.dim == 1:
+            return np.logical_and.accumulate(insulating[::-1])[::-1]
+        sides = np.flatnonzero(np.repeat(insulating, 4) & (self.twins >= 0))
+        cell, other = sides // 4, self.twins[sides] // 4
+        cell, other = cell[insulating[other]], other[insulating[other]]
+        contacts = sp.csr_array((np.ones(len(cell)), (cell, other)), (len(insulating),) * 2)
+        _, regions = connected_components(contacts, directed=False)
+        return insulating & np.isin(regions, regions[self.top.cells])

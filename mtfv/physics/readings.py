@@ -1,0 +1,223 @@
+"""What the sensors read: E, level H and downward H, as linear functions of the solution.
+
+At each sample the gradient g of u solves two equations,
+
+    (a N)·g = the balance of the fan's cells,        T·g = the difference of u along the line,
+
+with N the line's outward normal and T its tangent. The gradient is then interpolated, and only at
+the station multiplied by a. In TM that is the current, which stays continuous across a contact
+where E jumps.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from mtfv.physics.equation import Complex
+from mtfv.physics.grid import Floats, Indices, Mask
+from mtfv.physics.network import A_XX, A_XZ, A_ZZ, C, Network
+from mtfv.physics.probes import Probe
+
+ELECTRIC, MAGNETIC, VERTICAL = range(3)
+
+
+class _Sums(NamedTuple):
+    """Sums, one for each row, of weight x a cell's coefficient x one of some quantities."""
+
+    rows: Indices
+    quantities: Indices
+    coefficients: Indices
+    weights: Floats
+    shape: tuple[int, int]
+
+    def matrix(self, coefficients: NDArray[Any]) -> sp.csr_array:
+        """The sums as a function of the quantities."""
+        values = self.weights * coefficients[self.coefficients]
+        return sp.csr_array((values, (self.rows, self.quantities)), self.shape)
+
+    def derivative(self, quantities: Complex, size: int) -> sp.csr_array:
+        """The sums as a function of the coefficients, stacked for each row of `quantities`."""
+        count, n = len(quantities), self.shape[0]
+        rows = (np.arange(count)[:, None] * n + self.rows).ravel()
+        values = (self.weights * quantities[:, self.quantities]).ravel()
+        return sp.csr_array((values, (rows, np.tile(self.coefficients, count))), (count * n, size))
+
+
+def _columns(rows: Iterable[tuple[Any, ...]], width: int) -> list[NDArray[Any]]:
+    """A table by columns: indices, and a last one of weights."""
+    table = np.array(list(rows), complex).reshape(-1, width).T
+    return [*table[:-1].real.astype(np.int64), table[-1]]
+
+
+def _fluxes(rows: Indices, along: Complex, cells: Indices, at: Indices, n: int) -> list[Any]:
+    """The terms of along·(a g), with g_x the quantity 2 `at` and g_z the next, for `n` cells."""
+    return [
+        np.tile(rows, 4),
+        np.concatenate([2 * at, 2 * at, 2 * at + 1, 2 * at + 1]),
+        np.concatenate([part * n + cells for part in (A_XX, A_XZ, A_XZ, A_ZZ)]),
+        np.concatenate([along.real, along.imag, along.real, along.imag]),
+    ]
+
+
+class Sensors:
+    """The part of the readings that no property changes.
+
+    Attributes
+    ----------
+    nodes : ndarray
+        The only nodes that are read. The last is the network's reference.
+    """
+
+    def __init__(self, network: Network, probes: list[Probe], level: Mask) -> None:
+        """Electrodes lie along the station's line, if it has one, except where `level`."""
+        samples = [sample for probe in probes for sample, _ in probe.weights]
+        n_stations, n_samples, n_cells = len(probes), len(samples), network.mass.shape[1]
+        centres = np.array([sample.node for sample in samples])
+        self.tangents = np.array([sample.tangent for sample in samples], complex)
+
+        # Each branch at a sample's node adds its share from the fan's cells to the balance.
+        meeting = network.incidence[centres].tocoo()
+        sample, branch = meeting.row.astype(np.int64), meeting.col
+        others = network.branches[branch].sum(axis=1) - centres[sample]
+        self.nodes = np.unique(np.r_[centres, others, network.n_nodes])
+        self.drops = self._drops(centres[sample], others)
+        fans = [k * n_cells + cell for k, one in enumerate(samples) for cell in one.fan]
+
+        def balance(weights: sp.csr_array, offset: int) -> _Sums:
+            shares = weights[branch].tocoo()
+            inside = np.isin(sample[shares.row] * n_cells + shares.col % n_cells, fans)
+            drop, coefficient = shares.row[inside], shares.col[inside] + offset
+            shape = n_samples, len(branch)
+            return _Sums(sample[drop], drop, coefficient, shares.data[inside], shape)
+
+        self.balances = balance(network.stiffness, 0), balance(network.mass, C * n_cells)
+        k, cells, normals = _columns(((k, *f) for k, s in enumerate(samples) for f in s.faces), 3)
+        self.faces = _Sums._make([*_fluxes(k, normals, cells, k, n_cells), (n_samples, 2 * n_samples)])
+        k, nodes, w = _columns(((k, *d) for k, s in enumerate(samples) for d in s.differences), 3)
+        self.differences = sp.csr_array(
+            (w.real, (k, np.searchsorted(self.nodes, nodes))), (n_samples, len(self.nodes))
+        )
+
+        station, w = _columns(((i, w) for i, p in enumerate(probes) for _, w in p.weights), 2)
+        interpolate = sp.csr_array((w.real, (station, np.arange(n_samples))))
+        self.values = interpolate @ self._drops(centres, np.full(n_samples, network.n_nodes))
+        self.interpolate = sp.csr_array(sp.kron(interpolate, sp.eye(2)))
+
+        # The flux across a station's line is the same on both sides of it. The flux along it is
+        # not, and sensors stand above it.
+        tangent = np.array([probe.tangent for probe in probes], complex)
+        along = np.array([probe.on_line for probe in probes]) & ~level
+        layers = [
+            (_columns(((i, c, 1 / len(s)) for i, s in enumerate(sides) for c in s), 3), axis)
+            for sides, axis in (
+                ([probe.below for probe in probes], 1j * tangent),
+                ([probe.above for probe in probes], tangent),
+            )
+        ]
+
+        def flux(direction: Complex) -> _Sums:
+            parts = []
+            for (i, cells, share), axis in layers:
+                cosine = direction.real * axis.real + direction.imag * axis.imag
+                parts.append(_fluxes(i, (cosine * axis)[i] * share, cells, i, n_cells))
+            terms = [np.concatenate(columns) for columns in zip(*parts, strict=True)]
+            return _Sums._make([*terms, (n_stations, 2 * n_stations)])
+
+        level_x = np.ones(n_stations, complex)
+        self.upward, self.sideways = flux(1j * level_x), flux(level_x)
+        self.across = flux(1j * np.where(along, tangent, level_x))
+
+    def _drops(self, nodes: Indices, others: Indices) -> sp.csr_array:
+        """The matrix that takes u at `nodes` minus u at `others`."""
+        n, columns = len(nodes), np.searchsorted(self.nodes, np.r_[nodes, others])
+        entries = np.repeat([1.0, -1.0], n), (np.tile(np.arange(n), 2), columns)
+        return sp.csr_array(entries, (n, len(self.nodes)))
+
+
+class Readings:
+    """The readings of one mode in one medium, from u at the sensors' nodes.
+
+    They come as (3, n_stations), flattened: `ELECTRIC`, `MAGNETIC` and `VERTICAL`, with the signs
+    that make E / H the impedance and vertical H / H the tipper.
+    """
+
+    def __init__(self, sensors: Sensors, coefficients: NDArray[Any], *, magnetic: bool) -> None:
+        """`magnetic` says that u is H rather than E."""
+        self.sensors, self.magnetic = sensors, magnetic
+        self._coefficients = coefficients.ravel()
+        nothing = sensors.across._replace(weights=0 * sensors.across.weights)
+        fluxes = (nothing, sensors.upward, sensors.sideways)
+        self._fluxes = (sensors.across, nothing, nothing) if magnetic else fluxes
+
+        # Solve each sample's two equations by Cramer's rule.
+        mx, mz = sensors.faces.matrix(self._coefficients).sum(axis=0).reshape(-1, 2).T
+        tx, tz = sensors.tangents.real, sensors.tangents.imag
+        determinant = mx * tz - mz * tx
+        self._from_balance = _pairs(tz / determinant, -tx / determinant)
+        from_difference = _pairs(-mz / determinant, mx / determinant)
+        stiffness, mass = (
+            self._from_balance @ sums.matrix(self._coefficients) @ sensors.drops
+            for sums in sensors.balances
+        )
+        self._gradients = stiffness + from_difference @ sensors.differences, mass
+
+        flux = sp.vstack([sums.matrix(self._coefficients) for sums in self._fluxes], "csr")
+        self._from_gradients = flux @ sensors.interpolate
+        place = np.eye(3)[:, [MAGNETIC if magnetic else ELECTRIC]]
+        stiffness, mass = (self._from_gradients @ part for part in self._gradients)
+        self._matrices = stiffness + sp.csr_array(sp.kron(place, sensors.values)), mass
+
+    def _scales(self, omega: Floats) -> Complex:
+        """Faraday's law: H is the flux of E over iω."""
+        scales = np.ones((len(omega), 3), complex)
+        if not self.magnetic:
+            scales[:, [MAGNETIC, VERTICAL]] /= 1j * omega[:, None]
+        return np.repeat(scales, self.sensors.values.shape[0], axis=1)
+
+    def __call__(self, omega: Floats, u: Complex) -> Complex:
+        """The readings, (n_frequencies, 3 n_stations), from u (n_frequencies, n_nodes read)."""
+        return self._scales(omega) * _apply(self._matrices, omega, u)
+
+    def solution_derivative(self, omega: Floats) -> sp.csr_array:
+        """The same map as one block-diagonal matrix, with a block for each frequency."""
+        stiffness, mass = self._matrices
+        blocks = sp.kron(sp.eye(len(omega)), stiffness) + sp.kron(sp.diags(1j * omega), mass)
+        return sp.csr_array(sp.diags(self._scales(omega).ravel()) @ blocks)
+
+    def coefficient_derivative(self, omega: Floats, u: Complex) -> sp.csr_array:
+        """How the readings, stacked by frequency, change with the coefficients while u is held."""
+        sensors, size, count = self.sensors, len(self._coefficients), len(omega)
+        drops, gradients = (sensors.drops @ u.T).T, _apply(self._gradients, omega, u)
+        stiffness, mass = sensors.balances
+        imbalance = (
+            stiffness.derivative(drops, size)
+            + mass.derivative(1j * omega[:, None] * drops, size)
+            - sensors.faces.derivative(gradients, size)
+        )
+        change = sp.kron(sp.eye(count), self._from_balances, "csr") @ imbalance
+        at_stations = (sensors.interpolate @ gradients.T).T
+        n = sensors.values.shape[0]
+        for field, sums in enumerate(self._fluxes):
+            placed = sums._replace(rows=sums.rows + field * n, shape=(3 * n, 2 * n))
+            change = change + placed.derivative(at_stations, size)
+        return sp.csr_array(sp.diags(self._scales(omega).ravel()) @ change)
+
+    @cached_property
+    def _from_balances(self) -> sp.csr_array:
+        return self._from_gradients @ self._from_balance
+
+
+def _pairs(first: NDArray[Any], second: NDArray[Any]) -> sp.csr_array:
+    """The matrix that turns each number into two, by these factors."""
+    n = len(first)
+    rows = np.c_[first, second].ravel(), np.repeat(np.arange(n), 2), np.arange(2 * n + 1)
+    return sp.csr_array(rows, (2 * n, n))
+
+
+def _apply(matrices: tuple[sp.csr_array, sp.csr_array], omega: Floats, u: Complex) -> Complex:
+    """(first + iω second) u, for each frequency's row of u."""
+    return (matrices[0] @ u.T + 1j * omega * (matrices[1] @ u.T)).T

@@ -1,0 +1,278 @@
+"""What the simulations share: properties, options, caches, and SimPEG's methods."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import partial
+from inspect import signature
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.constants import mu_0
+from simpeg import props
+from simpeg.maps import IdentityMap
+from simpeg.simulation import BaseSimulation
+
+from mtfv import checks
+from mtfv.data.response import make_response
+from mtfv.data.survey import Survey
+from mtfv.errors import InputError
+from mtfv.physics import placement
+from mtfv.physics.equation import Complex
+from mtfv.physics.grid import AIR_LIMIT, Floats, Grid, Mask
+from mtfv.physics.medium import MU, Medium
+from mtfv.simulation.advice import Adviser
+from mtfv.simulation.fields import Fields
+from mtfv.simulation.problem import Geometry, Problem, transfer_functions
+from mtfv.simulation.properties import cell_values, columns_of
+from mtfv.simulation.request import Request
+from mtfv.simulation.resources import Pool, factor_memory, require_memory
+
+_SIMPEG_OPTIONS = ("model", "counter", "verbose", "sensitivity_path")
+
+
+@dataclass
+class _Setup:
+    """What is kept between models, for as long as the mesh and the survey stay."""
+
+    grid: Grid
+    request: Request
+    origin: Floats
+    adviser: Adviser
+    insulating: Mask | None = None
+    geometry: Geometry | None = None
+
+
+class Simulation(BaseSimulation):
+    """The common part of `Simulation1D` and `Simulation2D`, which document the arguments."""
+
+    sigma, sigmaMap, sigmaDeriv = props.Invertible("Electrical conductivity (S/m)")
+    rho, rhoMap, rhoDeriv = props.Invertible("Electrical resistivity (ohm m)")
+    props.Reciprocal(sigma, rho)
+    mu, muMap, muDeriv = props.Invertible("Magnetic permeability (H/m)")
+
+    _dim: ClassVar[int]
+    _mesh_kinds: ClassVar[tuple[type, ...]]
+
+    def __init__(
+        self,
+        mesh: Any,
+        survey: Survey | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        sigmaMap: IdentityMap | None = None,
+        rho: ArrayLike | None = None,
+        rhoMap: IdentityMap | None = None,
+        mu: ArrayLike | None = None,
+        muMap: IdentityMap | None = None,
+        epsilon: ArrayLike | None = None,
+        solver: type | None = None,
+        solver_opts: dict[str, Any] | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        memory: float = 8e8,
+        **options: Any,
+    ) -> None:
+        known = [*signature(Simulation.__init__).parameters][1:-1] + list(_SIMPEG_OPTIONS)
+        for name in options.keys() - known:
+            similar = "".join(f" Did you mean {s}?" for s in get_close_matches(name, known, 1))
+            raise InputError(f"{name} is not an option of {type(self).__name__}.{similar}")
+        model = options.pop("model", None)
+        self.mesh = mesh
+        super().__init__(survey=survey, **options)
+
+        self._assign(sigma=sigma, sigmaMap=sigmaMap, rho=rho, rhoMap=rhoMap)
+        self._assign(mu=mu_0 if mu is None and muMap is None else mu, muMap=muMap)
+        self._assign(epsilon=epsilon)
+        self.solver, self.solver_opts = solver, {} if solver_opts is None else solver_opts
+        self.workers, self.executor, self.memory = workers, executor, memory
+        self._solver_factory(), self._pool(), self._memory_budget()
+        self._set_model(model)
+
+    def _assign(self, **alternatives: Any) -> None:
+        """Set the one that is given, of several ways to state a property."""
+        given = {name: value for name, value in alternatives.items() if value is not None}
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} are both given; give only one.")
+        for name, value in given.items():
+            if name.endswith("Map"):
+                checks.instance(name, value, IdentityMap)
+            else:
+                cell_values(name, value, self.mesh.n_cells)
+            setattr(self, name, value)
+
+    epsilon: ArrayLike | None = None
+    """Permittivity (F/m), or None to leave displacement currents out."""
+
+    @property
+    def mesh(self) -> Any:
+        """The mesh."""
+        return self._mesh
+
+    @mesh.setter
+    def mesh(self, mesh: Any) -> None:
+        checks.instance("mesh", mesh, *self._mesh_kinds)
+        if mesh.dim != self._dim:
+            raise InputError(f"mesh is {mesh.dim}D; {type(self).__name__} needs a {self._dim}D one.")
+        require_memory(
+            f"The factors for a mesh of {mesh.n_nodes:,} nodes",
+            factor_memory(mesh.n_nodes, min(mesh.shape_nodes) if mesh.dim == 2 else 1),
+            "Use fewer cells, growing away from the stations, or mtfv.design_mesh.",
+        )
+        for axis, widths in enumerate(getattr(mesh, "h", ())):
+            checks.positive(f"mesh.h[{axis}]", widths, "metres")
+        self._mesh = mesh
+        self._setup: _Setup | None = None
+
+    @property
+    def survey(self) -> Any:
+        """The survey."""
+        return self._survey
+
+    @survey.setter
+    def survey(self, survey: Any) -> None:
+        self._request = None if survey is None else self._translate(survey)
+        self._survey, self._setup = survey, None
+
+    def _translate(self, survey: Any) -> Request:
+        checks.instance("survey", survey, Survey)
+        return Request.of(survey)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.mesh.n_cells} cells, {self.survey!r})"
+
+    def response(self, m: ArrayLike | None = None) -> xr.Dataset:
+        """Impedance, apparent resistivity, phase and tipper, whatever the survey's components.
+
+        Parameters
+        ----------
+        m : (n_parameters,) array_like, optional
+            The model, if the simulation has maps. The last one given by default.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over mode, frequency and station.
+        """
+        problem = self._problem(m)
+        ratios = transfer_functions(problem.read(self._pool()), problem.modes)
+        stations = self._prepared().request.x, problem.geometry.z
+        return make_response(problem.modes, problem.frequencies, *stations, *ratios)
+
+    def dpred(self, m: ArrayLike | None = None, f: Fields | None = None) -> Floats:
+        """The data vector, by frequency, mode, component and station.
+
+        Parameters
+        ----------
+        m : (n_parameters,) array_like, optional
+            The model, if the simulation has maps. The last one given by default.
+        f : Fields, optional
+            Fields to read instead of solving again. They are ignored if `m` is another model.
+        """
+        return self._prepared().request.data(self._readings(m, f))
+
+    def _readings(self, m: ArrayLike | None, f: Fields | None) -> Complex:
+        if f is not None:
+            checks.instance("f", f, Fields)
+            if m is None and f._problem.geometry is self._prepared().geometry:
+                return f._readings
+        problem = self._problem(m)
+        return f._readings if f and f._problem.same_as(problem) else problem.read(self._pool())
+
+    def fields(self, m: ArrayLike | None = None) -> Fields:
+        """Solve for E and H over the whole mesh.
+
+        Parameters
+        ----------
+        m : (n_parameters,) array_like, optional
+            The model, if the simulation has maps. The last one given by default.
+        """
+        return Fields(self._problem(m), self._pool(), self._memory_budget())
+
+    def _set_model(self, m: ArrayLike | None) -> None:
+        if m is None:
+            return
+        model = checks.finite("model", m)
+        if not self.needs_model:
+            raise InputError("A model was given, but no map (sigmaMap, rhoMap or muMap) takes it.")
+        for name in sorted(self._act_map_names):
+            wanted = getattr(self, name).shape[1]
+            if model.ndim != 1 or wanted not in ("*", len(model)):
+                raise InputError(
+                    f"model has shape {model.shape}; {name} takes a vector"
+                    + ("." if wanted == "*" else f" of {wanted} values.")
+                )
+        self.model = None  # SimPEG would compare the two, and fail if their lengths differ.
+        self.model = model
+
+    def _stated(self) -> dict[str, Floats]:
+        """The properties in the terms that the user chose, by name."""
+        if self.needs_model and self.model is None:
+            raise InputError("The simulation has maps, so it needs a model.")
+        by_rho = any(getattr(self, name, None) is not None for name in ("_rho", "_rhoMap"))
+        stated = {}
+        for name in ("rho" if by_rho else "sigma", "mu"):
+            if getattr(self, f"_{name}", None) is None and getattr(self, f"{name}Map") is None:
+                raise InputError(f"The simulation has no {name}; give {name} or {name}Map.")
+            with np.errstate(over="ignore", divide="ignore"):
+                stated[name] = cell_values(name, getattr(self, name), self.mesh.n_cells)
+        return stated
+
+    def _prepared(self) -> _Setup:
+        if self._request is None:
+            raise InputError("The simulation has no survey; give survey=mtfv.Survey(...).")
+        origin = np.array(self.mesh.origin)
+        if self._setup is None or not np.array_equal(self._setup.origin, origin):
+            self._setup = _Setup(Grid.of(self.mesh), self._request, origin, Adviser())
+        return self._setup
+
+    def _problem(self, m: ArrayLike | None) -> Problem:
+        """The problem for a model, from exact copies of the properties."""
+        self._set_model(m)
+        setup, properties = self._prepared(), np.zeros((5, self.mesh.n_cells))
+        for name, table in self._stated().items():
+            for row, column in columns_of(name, len(table)).items():
+                properties[row] = 1 / table[column] if name == "rho" else table[column]
+
+        insulating = properties[:MU].max(axis=0) <= AIR_LIMIT
+        dipping, geometry, request = Medium(properties).dipping, setup.geometry, setup.request
+        if (
+            geometry is None
+            or dipping > geometry.dipping
+            or not np.array_equal(insulating, setup.insulating)
+        ):
+            air = setup.grid.air(insulating)
+            columns = placement.columns(setup.grid, air, request.x)
+            z, level = placement.elevations(columns, request.z), np.zeros(len(columns), bool)
+            geometry = Geometry(setup.grid, air, columns, z, level, dipping=dipping)
+            setup.insulating, setup.geometry = insulating, geometry
+
+        epsilon = None
+        if self.epsilon is not None:
+            epsilon = cell_values("epsilon", self.epsilon, self.mesh.n_cells)[0] * ~geometry.air
+        medium = Medium(properties, epsilon)
+        problem = Problem(geometry, medium, request.frequencies, request.modes, self._solver_factory())
+        setup.adviser.inspect(problem)
+        return problem
+
+    def _solver_factory(self) -> Any:
+        checks.instance("solver_opts", self.solver_opts, dict)
+        if self.solver is None:
+            if self.solver_opts:
+                raise InputError("solver_opts is given without a solver; ours takes no options.")
+            return None
+        if not (isinstance(self.solver, type) and hasattr(self.solver, "solve")):
+            raise InputError(
+                f"solver is {self.solver!r}; it must be a pymatsolver class such as "
+                "pymatsolver.SolverLU, or None for mtfv's own."
+            )
+        return partial(self.solver, **self.solver_opts)
+
+    def _pool(self) -> Pool:
+        return Pool(self.workers, self.executor)
+
+    def _memory_budget(self) -> float:
+        memory = checks.finite("memory", self.memory, "bytes")
+        checks.require("memory", memory, memory >= 0, "zero or more (bytes)")
+        return checks.single("memory", memory)

@@ -1,0 +1,165 @@
+"""The discrete problem: what a grid fixes, and the batches of frequencies that solve it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mtfv.errors import InputError
+from mtfv.physics.equation import Complex, Equation, fixed_nodes, term_weights
+from mtfv.physics.grid import Floats, Grid, Indices, Mask
+from mtfv.physics.medium import Medium
+from mtfv.physics.network import Network
+from mtfv.physics.placement import Column
+from mtfv.physics.probes import probes
+from mtfv.physics.readings import ELECTRIC, MAGNETIC, VERTICAL, Readings, Sensors
+from mtfv.simulation.resources import Pool
+from mtfv.solver.factors import Factors, Solver, Systems, solve
+from mtfv.solver.lanes import WIDTH, combine, unpack
+from mtfv.solver.plan import Plan, analyse
+
+
+class Geometry:
+    """All that stays the same while the properties of the ground change."""
+
+    def __init__(
+        self, grid: Grid, air: Mask, columns: list[Column], z: Floats, level: Mask, *, dipping: bool
+    ) -> None:
+        """Stations lie in `columns` at `z`. Where `level`, E is read level whatever the slope."""
+        self.grid, self.air, self.columns, self.z, self.dipping = grid, air, columns, z, dipping
+        self.network = Network.of(grid, dipping=dipping)
+        self.sensors = Sensors(self.network, probes(grid, air, columns, z), level)
+        self.burial = max(c.levels[c.ground] - at for c, at in zip(columns, z, strict=True))
+        self._plans: dict[str, tuple[Mask, Plan]] = {}
+
+    def plan(self, mode: str) -> tuple[Mask, Plan]:
+        """A mode's fixed nodes, and the plan to solve for the others."""
+        if mode not in self._plans:
+            fixed = fixed_nodes(self.grid, self.air, mode)
+            column, row = self.grid.lattice.T
+            # Where nodes link only along rows and columns, diagonal cuts halve the work.
+            directions = [column + row, column - row]
+            if self.network.n_links > 2.1 * self.network.n_nodes:
+                directions = [column, row, *directions]
+            free = np.append(~fixed, False)
+            self._plans[mode] = fixed, analyse(self.network.pairs, np.column_stack(directions), free)
+        return self._plans[mode]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """A few frequencies of one mode, with all that is needed to solve them in any process.
+
+    Solutions span the nodes and the reference; the field is their difference.
+    """
+
+    mode: str
+    indices: Indices
+    omega: Floats
+    systems: Systems
+    source_terms: Complex
+    source_weights: Complex
+    reference: Floats
+    fixed: Mask
+    readings: Readings
+    solver: Solver | None
+
+    def solve(self, wanted: Indices | None = None) -> tuple[Complex, Factors]:
+        """The solution at each frequency, everywhere or at the nodes `wanted`, and the factors."""
+        rhs = combine(self.source_terms, self.source_weights)[:, None]
+        x, factors = solve(self.systems, rhs, wanted, self.solver)
+        nodes = slice(None) if wanted is None else wanted
+        u = unpack(x[nodes, 0], len(self.omega))
+        u[:, np.append(self.fixed, False)[nodes]] = 1 + self.reference[:, None]
+        u[:, -1] = self.reference
+        return u, factors
+
+    def read(self, u: Complex | None = None) -> Complex:
+        """The readings, (n_frequencies, 3, n_stations), of a full solution or of a new one."""
+        nodes = self.readings.sensors.nodes
+        at_nodes = self.solve(nodes)[0] if u is None else u[:, nodes]
+        values = self.readings(self.omega, at_nodes).reshape(len(self.omega), 3, -1)
+        if not (alive := abs(values[:, MAGNETIC]) > 1e-150).all():
+            frequency, station = np.argwhere(~alive)[0]
+            raise InputError(
+                f"At {self.omega[frequency] / (2 * np.pi):g} Hz no field reaches station {station}, "
+                "which lies hundreds of skin depths down. Leave out that frequency or station."
+            )
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A medium on a geometry, at some frequencies and in some modes."""
+
+    geometry: Geometry
+    medium: Medium
+    frequencies: Floats
+    modes: tuple[str, ...]
+    solver: Solver | None = None
+
+    def same_as(self, other: "Problem") -> bool:
+        """Whether the two have exactly the same solution, read at the same stations."""
+        return all(map(np.array_equal, self._identity(), other._identity()))
+
+    def _identity(self) -> tuple[Any, ...]:
+        medium, geometry = self.medium, self.geometry
+        stations = [column.x for column in geometry.columns], geometry.z
+        survey = self.frequencies, self.modes, *stations
+        return medium.properties, medium.epsilon, geometry.grid.nodes, geometry.dipping, *survey
+
+    def equation(self, mode: str, omega: float) -> Equation:
+        """One mode's equation. Only displacement currents make it depend on `omega`."""
+        grid, network = self.geometry.grid, self.geometry.network
+        coefficients = self.medium.coefficients(mode, grid.dim, omega)
+        return Equation(grid, network, coefficients, self.geometry.plan(mode)[0])
+
+    @cached_property
+    def groups(self) -> list[tuple[Equation, list[Batch]]]:
+        """The batches, beside the equation that they share."""
+        everything = np.arange(len(self.frequencies))
+        sharing = [everything] if self.medium.epsilon is None else list(everything[:, None])
+        return [self._group(mode, indices) for mode in self.modes for indices in sharing]
+
+    def _group(self, mode: str, indices: Indices) -> tuple[Equation, list[Batch]]:
+        omega, geometry = 2 * np.pi * self.frequencies, self.geometry
+        equation = self.equation(mode, omega[indices[0]])
+        readings = Readings(geometry.sensors, equation.coefficients, magnetic=equation.magnetic)
+        fixed, plan = geometry.plan(mode)
+        batches = []
+        for chosen in np.split(indices, range(WIDTH, len(indices), WIDTH)):
+            w = omega[chosen]
+            systems = Systems(plan, equation.terms, term_weights(w), self.medium.epsilon is None)
+            reference = equation.reference(w, geometry.burial)
+            source = equation.source_terms, equation.source_weights(w, reference)
+            batches.append(
+                Batch(mode, chosen, w, systems, *source, reference, fixed, readings, self.solver)
+            )
+        return equation, batches
+
+    @property
+    def batches(self) -> list[Batch]:
+        """Every batch, by mode and frequency."""
+        return [batch for _, batches in self.groups for batch in batches]
+
+    @property
+    def batch_memory(self) -> int:
+        """The bytes of the largest batch's factors."""
+        memory = max(self.geometry.plan(mode)[1].memory for mode in self.modes)
+        return memory if self.solver is None else 4 * memory  # L and U, with indices and more fill
+
+    def read(self, pool: Pool) -> Complex:
+        """The readings, (n_modes, n_frequencies, 3, n_stations), keeping no factors."""
+        return self.gather(list(pool.run([b.read for b in self.batches], self.batch_memory)))
+
+    def gather(self, results: list[Complex]) -> Complex:
+        """Join the batches' results along axes of mode and frequency."""
+        joined = np.concatenate(results)
+        return joined.reshape(len(self.modes), len(self.frequencies), *joined.shape[1:])
+
+
+def transfer_functions(readings: Complex, modes: tuple[str, ...]) -> tuple[Complex, Complex | None]:
+    """The impedance of each mode, and the tipper if TE is among them."""
+    ratios = readings / readings[:, :, [MAGNETIC]]
+    return ratios[:, :, ELECTRIC], ratios[modes.index("te"), :, VERTICAL] if "te" in modes else None

@@ -1,0 +1,55 @@
+"""Users' cell values, checked and spread over the medium's properties."""
+
+from typing import Any
+
+import numpy as np
+from scipy.constants import mu_0
+
+from mtfv import checks
+from mtfv.errors import InputError
+from mtfv.physics.grid import Floats
+from mtfv.physics.medium import MU, STRIKE, XX, XZ, ZZ
+
+UNITS = {"sigma": "S/m", "rho": "ohm m", "mu": "H/m", "epsilon": "F/m"}
+_WIDTHS = {"sigma": (1, 3, 6), "rho": (1, 3), "mu": (1,), "epsilon": (1,)}
+
+# Which of discretize's columns (xx, yy, zz, xy, xz, yz, with y along strike) fills each property.
+_COLUMNS = {
+    1: {XX: 0, STRIKE: 0, ZZ: 0},
+    3: {XX: 0, STRIKE: 1, ZZ: 2},
+    6: {XX: 0, STRIKE: 1, ZZ: 2, XZ: 4},
+}
+
+
+def columns_of(name: str, width: int) -> dict[int, int]:
+    """For each property that `name` sets, the column of its values that does so."""
+    return {MU: 0} if name == "mu" else _COLUMNS[width]
+
+
+def cell_values(name: str, given: Any, n_cells: int) -> Floats:
+    """One of sigma, rho, mu and epsilon as (n_columns, n_cells), if it is physical."""
+    values, widths = checks.finite(name, given, UNITS[name]), _WIDTHS[name]
+    shapes = [(), (1,), *((n_cells * k,) for k in widths), *((n_cells, k) for k in widths)]
+    if values.shape not in shapes:
+        tensors = " or ".join(f"({n_cells}, {k})" for k in widths[1:])
+        raise InputError(
+            f"{name} has shape {values.shape}; it must be a number, or one value for each of the "
+            f"mesh's {n_cells} cells" + (f", or with anisotropy {tensors}." if tensors else ".")
+        )
+    place = np.arange(values.size).reshape(values.shape, order="F") // n_cells
+    if name == "epsilon":
+        good = (values >= 0) & (values < 1e-3)
+        checks.require(name, values, good, "0 to 1e-3 F/m: the relative value times 8.854e-12")
+    else:
+        checks.require(name, values, (values > 0) | (place > 2), f"positive ({UNITS[name]})")
+    if name == "mu":
+        checks.require(name, values, values < 1e5 * mu_0, "in H/m: the relative value times 1.257e-6")
+    if values.size == 1:
+        return np.full((1, n_cells), values.item())
+    table = values.ravel(order="F").reshape(-1, n_cells)
+    if len(table) == 6:
+        uncoupled = (values == 0) | ((place != 3) & (place != 5))
+        checks.require(name, values, uncoupled, "0, since xy and yz would couple TE with TM")
+        definite = table[4] ** 2 < table[0] * table[2]
+        checks.require(f"{name}_xz", table[4], definite, "smaller than the root of xx times zz")
+    return table

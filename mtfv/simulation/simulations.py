@@ -1,0 +1,125 @@
+"""The public simulations."""
+
+import numpy as np
+import scipy.sparse as sp
+from discretize import CurvilinearMesh, TensorMesh
+from numpy.typing import ArrayLike
+
+from mtfv import checks
+from mtfv.physics.equation import Complex
+from mtfv.physics.medium import MODES
+from mtfv.physics.network import A_ZZ, C
+from mtfv.simulation.base import Simulation
+
+
+class Simulation2D(Simulation):
+    """TE and TM on a mesh in the (x, z) plane, as a SimPEG simulation.
+
+    Cells of 1e-7 S/m or less that connect to the top of the mesh are air.
+
+    Parameters
+    ----------
+    mesh : discretize.TensorMesh or discretize.CurvilinearMesh
+        With z as elevation. `design_mesh` makes one.
+    survey : Survey
+    sigma, rho : float or array_like, optional
+        Conductivity (S/m) or resistivity (ohm m) of each cell. For anisotropy give discretize's
+        columns xx, yy, zz, with y along strike; `sigma` may add xy, xz, yz, of which only xz can
+        differ from zero. Columns may also follow each other in one vector.
+    mu : float or array_like, optional
+        Permeability (H/m), that of free space by default.
+    sigmaMap, rhoMap, muMap : simpeg.maps.IdentityMap, optional
+        Take that property from the model instead.
+    epsilon : float or array_like, optional
+        Permittivity (F/m), which adds displacement currents everywhere but in the air.
+    solver : type, optional
+        A pymatsolver class to use instead of mtfv's own solver.
+    solver_opts : dict, optional
+        Its options.
+    workers : int, optional
+        The number of threads, by default one for each core.
+    executor : dask.distributed.Client or concurrent.futures.Executor, optional
+        Runs the batches of frequencies instead of local threads.
+    memory : float, optional
+        The bytes of factors that fields may keep. Sensitivities compute the others again.
+    **options
+        SimPEG's `model`, `counter`, `verbose` and `sensitivity_path`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the mesh is plainly too coarse or too small, or a station is moved out of the air.
+
+    Examples
+    --------
+    >>> import mtfv
+    >>> earth = mtfv.Earth([mtfv.Layer(100)], [mtfv.Rectangle(0.5, (-500, 500), (-2250, -250))])
+    >>> survey = mtfv.Survey([10], stations=[0, 1000], modes=["te"])
+    >>> mesh = mtfv.design_mesh(earth, survey)
+    >>> simulation = mtfv.Simulation2D(mesh, survey=survey, sigma=earth.conductivity(mesh))
+    >>> simulation.dpred().round().tolist()
+    [8.0, 50.0, 76.0, 66.0]
+    """
+
+    _dim = 2
+    _mesh_kinds = (TensorMesh, CurvilinearMesh)
+
+
+class Simulation1D(Simulation):
+    """A layered earth on a 1D mesh, as a SimPEG simulation.
+
+    The mesh's one axis is elevation, so its cells run from the bottom up. Below the mesh the
+    deepest cell goes on for ever. The arguments are those of `Simulation2D`.
+
+    Examples
+    --------
+    >>> import discretize, mtfv
+    >>> mesh = discretize.TensorMesh([[(10, 300)]], origin="N")
+    >>> survey = mtfv.Survey([1], modes=["te"])
+    >>> mtfv.Simulation1D(mesh, survey=survey, rho=100).dpred().round(2).tolist()
+    [100.0, 45.0]
+    """
+
+    _dim = 1
+    _mesh_kinds = (TensorMesh,)
+
+    def staggered_system(
+        self, frequency: float, m: ArrayLike | None = None, *, mode: str = "te"
+    ) -> tuple[sp.csr_array, Complex]:
+        """The block system for b on cells and e on nodes, before b is eliminated.
+
+        ::
+
+            [ iω I     G  ] [b]   [  0  ]
+            [ GᵀMμ   -Mσ  ] [e] = [ B h ]
+
+        `B h` holds the boundary values of b/μ: b = 1 at the top, and iωb + ke = 0 at the bottom,
+        which goes into the matrix.
+
+        Parameters
+        ----------
+        frequency : float
+            In Hz.
+        m : (n_parameters,) array_like, optional
+            The model, if the simulation has maps.
+        mode : {"te", "tm"}
+            The two differ only under anisotropy.
+
+        Returns
+        -------
+        matrix : (n_cells + n_nodes, n_cells + n_nodes) scipy.sparse.csr_array
+        right_hand_side : (n_cells + n_nodes,) numpy.ndarray
+        """
+        omega = 2 * np.pi * checks.single("frequency", checks.positive("frequency", frequency, "Hz"))
+        medium = self._problem(m).medium
+        coefficients = medium.coefficients(checks.choice("mode", mode, MODES), 1, omega)
+        mesh, mu, sigma = self.mesh, 1 / coefficients[A_ZZ], coefficients[C]
+        G, Av, h = mesh.nodal_gradient, mesh.average_node_to_cell, mesh.cell_volumes
+
+        radiation = np.zeros(mesh.n_nodes, complex)
+        radiation[0] = np.sqrt(1j * omega * mu[0] * sigma[0]) / (1j * omega * mu[0])
+        M_mu, M_sigma = sp.diags(h / mu), sp.diags(Av.T @ (h * sigma) + radiation)
+        matrix = sp.block_array([[1j * omega * sp.eye(mesh.n_cells), G], [G.T @ M_mu, -M_sigma]])
+        right_hand_side = np.zeros(matrix.shape[0], complex)
+        right_hand_side[-1] = 1 / mu[-1]
+        return sp.csr_array(matrix), right_hand_side
