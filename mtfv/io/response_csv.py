@@ -1,4 +1,4 @@
-"""Responses as CSV, with one row for each mode, frequency and station."""
+"""Responses as CSV, with one row for each frequency, mode and station."""
 
 import csv
 from pathlib import Path
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 
 def response_columns(response: xr.Dataset) -> dict[str, NDArray[Any]]:
-    """A response as named columns that run by mode, frequency and station, with NaN for gaps."""
+    """A response as named columns that run by frequency, mode and station, with NaN for gaps."""
     tipper, impedance = response["tipper"], response["impedance"]
     has_tipper = tipper.notnull() & (response["mode"] == "te")
     columns = {
@@ -27,7 +27,7 @@ def response_columns(response: xr.Dataset) -> dict[str, NDArray[Any]]:
     }
     if "error_estimate" in response:
         columns["error_estimate"] = response["error_estimate"]
-    sizes = {dim: response.sizes[dim] for dim in ("mode", "frequency", "station")}
+    sizes = {dim: response.sizes[dim] for dim in ("frequency", "mode", "station")}
     return {
         name: values.variable.set_dims(sizes).values.ravel() for name, values in columns.items()
     }

@@ -35,9 +35,9 @@ def written(response, folder):
 
 
 @pytest.mark.parametrize("order", [("mode", "frequency"), ("station", "frequency")])
-def test_rows_run_by_mode_frequency_and_station_with_every_digit(response, tmp_path, order):
+def test_rows_run_by_frequency_mode_and_station_with_every_digit(response, tmp_path, order):
     rows = written(response.transpose(*order, ...), tmp_path)
-    for row, (mode, frequency, station) in zip(rows, np.ndindex(2, 2, 3), strict=True):
+    for row, (frequency, mode, station) in zip(rows, np.ndindex(2, 2, 3), strict=True):
         point = response.isel(mode=mode, frequency=frequency, station=station)
         assert row["mode"] == point["mode"]
         for name in ("frequency", "x", "z", "apparent_resistivity", "phase", "error_estimate"):
@@ -53,7 +53,7 @@ def test_gap_is_an_empty_cell_and_never_zero(response, tmp_path):
     response["phase"][0, 0, 0] = np.nan
     response["tipper"][0, 0] = np.nan  # Its imaginary part is zero.
     rows = written(response, tmp_path)
-    assert rows[0]["phase"] == rows[6]["tipper_real"] == rows[6]["tipper_imag"] == ""
+    assert rows[0]["phase"] == rows[3]["tipper_real"] == rows[3]["tipper_imag"] == ""
 
 
 def test_response_without_an_estimate_has_no_such_column(response, tmp_path):
