@@ -1,0 +1,163 @@
+"""Model files: an earth and a survey in TOML, keyed by their constructors' arguments."""
+
+import difflib
+import inspect
+import reprlib
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mtfv import checks
+from mtfv.data.survey import Survey
+from mtfv.earth.model import Earth
+from mtfv.earth.parts import Layer, Polygon, Rectangle
+from mtfv.errors import InputError
+from mtfv.io.text import FilePath
+from mtfv.io.toml import read_toml
+
+MAX_COUNT = 10_000
+
+Built = TypeVar("Built")
+
+
+def read_model(path: FilePath) -> tuple[Earth, Survey]:
+    """Read an earth and a survey from a TOML file.
+
+    The tables ``[earth]`` and ``[survey]`` hold the arguments of `Earth` and `Survey`. A body with
+    ``vertices`` is a `Polygon`, and any other a `Rectangle`. ``periods`` (s) may stand in for
+    ``frequencies`` (Hz). Either, and ``stations``, may be a table of ``start``, ``stop`` and
+    ``count``, spaced logarithmically for the first two and evenly for stations.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, of at most 4 MB, in any common encoding and letter case.
+
+    Returns
+    -------
+    earth : Earth
+    survey : Survey
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a key or value is wrong. The message names the place.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = '''
+    ... [earth]
+    ... layers = [{ resistivity = 100, thickness = 2000 }, { resistivity = 10 }]
+    ... [survey]
+    ... frequencies = { start = 0.1, stop = 10, count = 3 }
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "model.toml")
+    ...     _ = path.write_text(text)
+    ...     earth, survey = read_model(path)
+    >>> survey.frequencies.tolist()
+    [0.1, 1.0, 10.0]
+    """
+    tables = read_toml(path)
+    with _at(str(path)):
+        _check_keys(tables, known=("earth", "survey"), required=("earth", "survey"))
+    return _earth(tables["earth"], f"{path}, earth"), _survey(tables["survey"], f"{path}, survey")
+
+
+def _earth(table: Any, place: str) -> Earth:
+    with _at(place):
+        _check_keys(table, *_arguments(Earth))
+    layers = [_build(Layer, *entry) for entry in _entries(table["layers"], f"{place}.layers")]
+    bodies = [_body(*entry) for entry in _entries(table.get("bodies", []), f"{place}.bodies")]
+    return _build(Earth, table | {"layers": layers, "bodies": bodies}, place)
+
+
+def _body(table: Any, place: str) -> Rectangle | Polygon:
+    with _at(place):
+        _check_keys(table, known=_arguments(Rectangle)[0] + _arguments(Polygon)[0])
+        if "vertices" in table and table.keys() & {"x", "z"}:
+            raise InputError("a body takes either vertices, or x and z; remove one or the other.")
+    if "vertices" in table:
+        return _build(Polygon, table, place)
+    return _build(Rectangle, table, place)
+
+
+def _survey(table: Any, place: str) -> Survey:
+    with _at(place):
+        _check_keys(table, known=[*_arguments(Survey)[0], "periods"])
+        if ("frequencies" in table) == ("periods" in table):
+            raise InputError("give either frequencies (Hz) or periods (s), and not both.")
+    table = dict(table)
+    for key, unit in (("frequencies", "Hz"), ("periods", "seconds"), ("stations", "metres")):
+        if isinstance(table.get(key), dict):
+            with _at(f"{place}.{key}"):
+                table[key] = _range(table[key], unit, logarithmic=key != "stations")
+    if "periods" in table:
+        with _at(place), np.errstate(over="ignore"):
+            table["frequencies"] = 1 / checks.positive("periods", table.pop("periods"), "seconds")
+    return _build(Survey, table, place)
+
+
+def _range(table: dict[str, Any], unit: str, *, logarithmic: bool) -> list[float]:
+    """The values from start to stop, rounded so that 0.1 is not 0.09999999999999999."""
+    _check_keys(table, known=("start", "stop", "count"), required=("start", "stop", "count"))
+    check = checks.positive if logarithmic else checks.finite
+    start, stop = (checks.single(key, check(key, table[key], unit)) for key in ("start", "stop"))
+    count = checks.count("count", table["count"])
+    if count > MAX_COUNT:
+        raise InputError(f"count is {reprlib.repr(count)}; it must be at most {MAX_COUNT}.")
+    if (count == 1) != (start == stop):
+        demand = "2 or more to reach from start to stop" if count == 1 else "1, as start is stop"
+        raise InputError(f"count is {count}; it must be {demand}.")
+    with np.errstate(all="ignore"):  # Survey refuses whatever overflows.
+        values = (np.geomspace if logarithmic else np.linspace)(start, stop, count).tolist()
+    rounded = [float(f"{value:.14g}") if logarithmic else round(value, 9) + 0.0 for value in values]
+    return [start, *rounded[1:-1], stop][:count]
+
+
+def _build(kind: Callable[..., Built], table: Any, place: str) -> Built:
+    with _at(place):
+        _check_keys(table, *_arguments(kind))
+        return kind(**table)
+
+
+def _arguments(kind: Callable[..., object]) -> tuple[list[str], list[str]]:
+    """The names of all the arguments that `kind` takes, and of those that it needs."""
+    parameters = inspect.signature(kind).parameters.values()
+    return [p.name for p in parameters], [p.name for p in parameters if p.default is p.empty]
+
+
+def _check_keys(table: Any, known: Collection[str], required: Collection[str] = ()) -> None:
+    options = ", ".join(dict.fromkeys(known))
+    if not isinstance(table, dict):
+        raise InputError(f"{reprlib.repr(table)} is not a table; give one with the keys {options}.")
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(key[:100], known, n=1)
+            remedy = f"did you mean {close[0]!r}?" if close else f"the keys here are {options}."
+            raise InputError(f"unknown key {reprlib.repr(key)}; {remedy}")
+    for key in required:
+        if key not in table:
+            raise InputError(f"{key} is missing; it must be given.")
+
+
+def _entries(entries: Any, place: str) -> list[tuple[Any, str]]:
+    """Each entry of a list, with its own place."""
+    if not isinstance(entries, list):
+        raise InputError(
+            f"{place}: {reprlib.repr(entries)} is not a list; "
+            "write it as [{ resistivity = ... }, ...]."
+        )
+    return [(entry, f"{place}[{index}]") for index, entry in enumerate(entries)]
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    """Put `place` before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
