@@ -1,0 +1,69 @@
+"""Parse the command line, run a command, and turn its failures into messages and exit codes."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from mtfv import __version__
+from mtfv.cli import demo, forward
+from mtfv.cli.terminal import messages_on_stderr, tell
+from mtfv.errors import InputError
+
+COMMANDS = {"demo": demo, "forward": forward}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the ``mtfv`` command on `argv`, or else on the process's arguments; return its status."""
+    os.environ["MPLBACKEND"] = "agg"  # Figures go to files, with or without a screen.
+    try:
+        arguments = _parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"])
+        with messages_on_stderr():
+            COMMANDS[arguments.command].run(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        _discard_stdout()
+        return 141
+    except InputError as error:
+        return _fail(str(error))
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(f"{place}{error.strerror or error}.")
+    except MemoryError:
+        return _fail("out of memory; ask for fewer stations or frequencies, or a looser tolerance.")
+    return 0
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"mtfv: error: {message}; see '{self.prog} --help'.\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="mtfv",
+        description="Magnetotelluric modelling in 1D and 2D.",
+        epilog="Start with 'mtfv demo'. 'mtfv COMMAND --help' lists a command's options.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"mtfv {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, module in COMMANDS.items():
+        about = module.__doc__
+        module.add_arguments(
+            commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        )
+    return parser
+
+
+def _fail(message: str) -> int:
+    tell(f"mtfv: error: {message}")
+    return 1
+
+
+def _discard_stdout() -> None:
+    """Keep Python from flushing into a closed pipe once more, and complaining, as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,66 @@
+"""What a command says on standard error while it works: notes, warnings and progress."""
+
+import logging
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from mtfv.errors import AccuracyWarning
+
+QUIET_SECONDS = 1.0
+
+
+def tell(message: str) -> None:
+    """Print `message` as one line on standard error, above any progress bar."""
+    from tqdm import tqdm
+
+    tqdm.write(" ".join(message.splitlines()), file=sys.stderr)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(f"mtfv: {record.getMessage()}")
+
+
+def _show_warning(message: Warning | str, *_origin: Any, **_options: Any) -> None:
+    tell(f"mtfv: warning: {message}")
+
+
+@contextmanager
+def messages_on_stderr() -> Iterator[None]:
+    """Show the library's notes and warnings as plain lines."""
+    logger, handler = logging.getLogger("mtfv"), _Handler()
+    with warnings.catch_warnings(), ExitStack() as restore:
+        warnings.simplefilter("default", AccuracyWarning)
+        warnings.showwarning = _show_warning
+        restore.callback(logger.setLevel, logger.level)
+        restore.callback(logger.removeHandler, handler)
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+        yield
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A ``progress(done, total)`` that draws a bar once a run on a terminal has proved long."""
+    from tqdm import tqdm
+
+    start, bar = time.monotonic(), None
+
+    def progress(done: int, total: int) -> None:
+        nonlocal bar
+        if bar is not None:
+            bar.total = total
+            bar.update(done - bar.n)
+        elif done < total and time.monotonic() - start >= QUIET_SECONDS:
+            # tqdm's own delay would not do: any message would draw the bar, and leave it behind.
+            bar = tqdm(desc=label, total=total, initial=done, unit="", leave=False, disable=None)
+
+    try:
+        yield progress
+    finally:
+        if bar is not None:
+            bar.close()
