@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from mtfv import checks
 from mtfv.errors import InputError
+from mtfv.physics.grid import AIR_LIMIT
 from mtfv.plot import view
 from mtfv.plot.grid import Mesh, draw_lines, node_grid
 from mtfv.plot.panels import Limits, Real, panels, titled
@@ -17,8 +18,6 @@ from mtfv.plot.ticks import length_ticks, log_ticks
 
 if TYPE_CHECKING:
     from mtfv.data.survey import Survey
-
-_AIR = 1e-7  # S/m
 
 
 def section(
@@ -82,7 +81,8 @@ def section(
     resistivity = np.where(_air(cells), np.nan, 1 / cells)
 
     ground = _ground(nodes, ~np.isnan(resistivity))
-    x, z = _stations(survey, mesh.dim, ground)
+    x, z = _stations(survey, mesh.dim)
+    z = np.where(np.isnan(z), np.interp(x, ground[:, 0], ground[:, 1]), z)
     xlim, zlim = _window(nodes, ground, x, z, xlim, zlim)
     clim = view.color_limits(clim, resistivity[_within(nodes, xlim, zlim)])
     [ax] = panels(ax, title)
@@ -120,7 +120,7 @@ def mesh(
         In 1D or 2D.
     survey : Survey, optional
         Its stations are marked, in 2D. A bare mesh has no ground, so those given by x alone are
-        put at z = 0; `model` draws a mesh over its terrain.
+        marked along the top of the window; `model` draws a mesh over its earth.
     xlim, zlim : pair of float, optional
         The window, in metres; an infinite end is the mesh's. The default leaves out the padding.
     title : str, optional
@@ -140,8 +140,9 @@ def mesh(
     '8 × 5 cells'
     """
     nodes = node_grid(mesh)
-    x, z = _stations(survey, mesh.dim, np.zeros((1, 2)))
-    xlim, zlim = _window(nodes, None, x, z, xlim, zlim)
+    x, z = _stations(survey, mesh.dim)
+    xlim, zlim = _window(nodes, None, x, z[~np.isnan(z)], xlim, zlim)
+    z = np.where(np.isnan(z), zlim[1] - 0.04 * (zlim[1] - zlim[0]), z)
     [ax] = panels(ax, title)
     draw_lines(ax, nodes, alpha=1)
     view.frame(ax, xlim, zlim, x, z)
@@ -152,7 +153,7 @@ def mesh(
 
 def _air(conductivity: Real) -> NDArray[np.bool_]:
     """The insulating cells that connect to the top row."""
-    regions, _ = ndimage.label(conductivity <= _AIR)
+    regions, _ = ndimage.label(conductivity <= AIR_LIMIT)
     return (regions > 0) & np.isin(regions, regions[-1])
 
 
@@ -163,11 +164,9 @@ def _ground(nodes: Real, solid: NDArray[np.bool_]) -> Real:
     return edges[solid.any(axis=0) | ~solid.any()].reshape(-1, 2)
 
 
-def _stations(survey: "Survey | None", dim: int, ground: Real) -> tuple[Real, Real]:
+def _stations(survey: "Survey | None", dim: int) -> tuple[Real, Real]:
     x, z = view.stations(survey)
-    if dim == 1:
-        return x[:0], z[:0]
-    return x, np.where(np.isnan(z), np.interp(x, ground[:, 0], ground[:, 1]), z)
+    return (x, z) if dim == 2 else (x[:0], z[:0])
 
 
 def _window(
@@ -186,7 +185,9 @@ def _window(
     xlim = view.limits("xlim", xlim, (low, high) if low < high else (left, right), (left, right))
 
     deep, high = _core(up)
-    if ground is not None:
+    if ground is None:  # The finer half of the rows ends not far above it.
+        high = _core(up, coarsest=1.01)[1]
+    else:
         high = np.interp(np.linspace(*xlim, 500), ground[:, 0], ground[:, 1]).max()
     high = max([high, *z])
     if len(across) > 2:  # In 2D, the depth shown is of the order of the width.
@@ -196,10 +197,10 @@ def _window(
     return xlim, view.limits("zlim", zlim, view.vertical_window(deep, high), (bottom, top))
 
 
-def _core(nodes: Real) -> Real:
-    """The ends of the stretch of `nodes` beyond which all cells are wide enough to be padding."""
+def _core(nodes: Real, coarsest: float = 4) -> Real:
+    """The ends of the stretch of `nodes` beyond which all cells exceed `coarsest` medians."""
     widths = abs(np.diff(nodes))
-    fine = np.flatnonzero(widths <= 4 * np.median(widths))
+    fine = np.flatnonzero(widths <= coarsest * np.median(widths))
     return np.sort(nodes[[fine[0], fine[-1] + 1]])
 
 

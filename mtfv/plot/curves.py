@@ -186,10 +186,10 @@ def _curve(ax: Axes, along: Real, values: Real, name: str, **style: Any) -> None
 def _scale(ax: Axes, quantity: Quantity) -> None:
     """Fit the vertical axis to all the curves in it, those of earlier calls included."""
     low, high = quantity.limits(ax.dataLim.intervaly)
+    ax.update_datalim([(1, low), (1, high)], updatex=False)
     if quantity.scale == "log":
         ax.set_yscale("log")
         log_ticks(ax.yaxis)
-    ax.update_datalim([(1, low), (1, high)], updatex=False)
     ax.autoscale_view()
     ax.set_ylabel(quantity.label)
     ax.grid(color="0.9", linewidth=0.6)

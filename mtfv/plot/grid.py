@@ -27,6 +27,4 @@ def node_grid(mesh: Mesh) -> Real:
 def draw_lines(ax: Axes, nodes: Real, alpha: float) -> None:
     """Draw the rows and columns of `nodes`."""
     lines = [*nodes, *nodes.swapaxes(0, 1)]
-    ax.add_collection(
-        LineCollection(lines, colors="0.5", linewidths=0.3, alpha=alpha, label="Mesh")
-    )
+    ax.add_collection(LineCollection(lines, colors="0.5", linewidths=0.3, alpha=alpha, zorder=1.5))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mtfv import checks
 from mtfv.earth.model import Earth
-from mtfv.earth.parts import Layer, Polygon, Rectangle
+from mtfv.earth.parts import FARTHEST, Layer, Polygon, Rectangle
 from mtfv.errors import InputError
 from mtfv.plot import view
 from mtfv.plot.grid import Mesh, draw_lines, node_grid
@@ -89,9 +89,10 @@ def earth_window(
     corners = np.concatenate([np.empty((0, 2)), *map(_corners, earth.bodies)])
     terrain = np.reshape(earth.topography or (), (-1, 2))
     levels = np.r_[_interfaces(earth), corners[:, 1], terrain[:, 1], z]
-    levels = levels[np.isfinite(levels)]
+    levels = levels[abs(levels) < FARTHEST]
     scale = -2 * levels.min(initial=0) or 1000.0
-    default = view.horizontal_window(x, np.r_[corners[:, 0], terrain[:, 0]], scale)
+    sides = np.r_[corners[:, 0], terrain[:, 0]]
+    default = view.horizontal_window(x, sides[abs(sides) < FARTHEST], scale)
     xlim = view.limits("xlim", xlim, default, (-np.inf, np.inf))
 
     width, ground = xlim[1] - xlim[0], _ground(earth, xlim)[:, 1]
@@ -154,11 +155,7 @@ def _regions(
     shapes = [
         shapely.box(low[0], levels[i + 1], high[0], levels[i]) for i in range(len(levels) - 1)
     ]
-    for body in earth.bodies:
-        corners = _corners(body)
-        shapes.append(
-            shapely.Polygon(corners.clip(low, high) if isinstance(body, Rectangle) else corners)
-        )
+    shapes += [shapely.Polygon(_corners(b).clip(-2 * FARTHEST, 2 * FARTHEST)) for b in earth.bodies]
     for part, shape in reversed(list(zip([*earth.layers, *earth.bodies], shapes, strict=True))):
         if shape.area:
             regions.append((part, shape.intersection(free)))
@@ -167,7 +164,7 @@ def _regions(
 
 
 def _interfaces(earth: Earth) -> Real:
-    return -np.cumsum([layer.thickness for layer in earth.layers[:-1]], dtype=float)
+    return -np.cumsum([layer.thickness or 0.0 for layer in earth.layers[:-1]])
 
 
 def _corners(body: Rectangle | Polygon) -> Real:

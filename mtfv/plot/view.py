@@ -52,7 +52,6 @@ def color_limits(clim: ArrayLike | None, resistivity: Real) -> Limits:
 
 def horizontal_window(station_x: Real, features: Real, fallback: float) -> Limits:
     """A range that holds the stations, and the `features` that are not far beyond them."""
-    features = features[np.isfinite(features)]
     if station_x.size and (span := np.ptp(station_x)):
         features = features[abs(features - (station_x.min() + span / 2)) <= 1.5 * span]
     x = np.r_[station_x, features] if station_x.size + features.size else np.zeros(1)

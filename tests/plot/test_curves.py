@@ -47,10 +47,12 @@ def test_gap_breaks_a_curve_and_is_never_zero(make_response):
         assert_array_equal(np.isnan(values), [False, True, False, False])
 
 
-def test_half_space_does_not_zoom_in_on_rounding_noise(make_response):
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("noise", [0, 1e-20, 1e-15])
+def test_half_space_does_not_zoom_in_on_rounding_noise(make_response, noise):
     response = make_response()
     for name, value in ("apparent_resistivity", 100), ("phase", 45), ("tipper", 0):
-        response[name] = value + 1e-15 * response[name]
+        response[name] = value + noise * response[name]
     resistivity, phase, tipper = (ax.get_ylim() for ax in plot.sounding(response).axes)
     assert 10 < resistivity[0] < 50 < 200 < resistivity[1] < 1000
     assert 30 < phase[0] <= 40 < 50 <= phase[1] < 60

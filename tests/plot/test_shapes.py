@@ -15,6 +15,7 @@ def test_pixels_have_the_colour_of_the_resistivity_at_their_place():
         bodies=[
             Rectangle(30, x=(600, np.inf), z=(-400, np.inf)),
             BLOCK,
+            Polygon(3, [(900, -800), (np.inf, -800), (np.inf, -1100), (1200, -1100)]),
             Polygon(10, [(0, -300), (400, -300), (0, -700)]),
         ],
         topography=[(-1000, -150), (1000, 150)],
@@ -35,6 +36,7 @@ def test_pixels_have_the_colour_of_the_resistivity_at_their_place():
         (-1500, -1000): 1000,
         (1900, 80): 30,
         (-300, -700): 1,
+        (1900, -900): 3,
         (100, -400): 10,
     }.items():
         assert_allclose(colour(*point), shapes.cmap(shapes.norm(resistivity)), atol=0.01)
