@@ -32,7 +32,9 @@ def unit() -> Iterator[Row]:
     simulation, model = ours.simulation(workload.FREQUENCIES[rival.SAMPLE])
     impedance = simulation.response(model).impedance.sel(mode=["te", "tm"])
     ratio = impedance.transpose("mode", "frequency", "station").values / theirs
-    yield at_most("Impedance against SimPEG's, worst", abs(ratio - 1).max(), 0.03, "{:.1%}")
+    # Over the block, each is off by up to about 2 % on this mesh, and in opposite directions.
+    yield at_most("Impedance against SimPEG's, worst", abs(ratio - 1).max(), 0.05, "{:.1%}")
+    yield at_most("Impedance against SimPEG's, median", np.median(abs(ratio - 1)), 0.01, "{:.1%}")
 
 
 def dpred() -> Iterator[Row]:
