@@ -19,7 +19,7 @@ def make_response(
     impedance: NDArray[np.complex128],
     tipper: NDArray[np.complex128] | None,
 ) -> xr.Dataset:
-    """A response from the impedance over `AXES`, and the tipper over the last two if it is known."""
+    """A response from the impedance over `AXES`, and any tipper over the last two."""
     if tipper is None:
         tipper = np.full(impedance.shape[1:], complex(np.nan, np.nan))
     resistivity = apparent_resistivity(impedance, 2 * np.pi * frequencies[:, None])

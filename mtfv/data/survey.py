@@ -78,7 +78,9 @@ class Survey(BaseSurvey):
             raise InputError(f"include holds {include.dtype}; it must hold True and False.")
         if include.shape == (full,):
             self._included[self._included.copy()] = include
-        elif include.ndim == 4 and all(n in (1, m) for n, m in zip(include.shape, shape, strict=True)):
+        elif include.ndim == 4 and all(
+            n in (1, m) for n, m in zip(include.shape, shape, strict=True)
+        ):
             self._included &= include
         else:
             raise InputError(

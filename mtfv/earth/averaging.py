@@ -38,7 +38,7 @@ def cell_medium(section: Section, grid: Grid) -> Medium:
         averaged[axis, same] = averaged[STRIKE, same]
     averaged[:MU] *= filled
     medium.properties[:, cells] = averaged
-    if medium.epsilon is not None:
+    if medium.epsilon is not None and section.medium.epsilon is not None:
         medium.epsilon[cells] = shares @ section.medium.epsilon
     return medium
 
@@ -54,7 +54,9 @@ def _shares(section: Section, cut: Cut) -> Floats:
             areas.append(np.vdot(spokes[:-1], spokes[1:]).imag)
             centres.append(points.mean())
     shares = np.zeros((len(cut.pieces), section.medium.properties.shape[1]))
-    np.add.at(shares, (owners, section.materials(np.real(centres), np.imag(centres))), areas)
+    np.add.at(
+        shares, (np.array(owners), section.materials(np.real(centres), np.imag(centres))), areas
+    )
     return shares / shares.sum(axis=1, keepdims=True)
 
 
@@ -64,7 +66,9 @@ def _laminate(rocks: Floats, shares: Floats, chords: np.ndarray) -> tuple[Floats
     E along the sheets and the current across them are the same in each rock.
     """
     cos, sin = chords.real / abs(chords), chords.imag / abs(chords)
-    along, across, mixed = _turned(*rocks[[XX, ZZ, XZ], :, None], cos, sin)
+    along, across, mixed = _turned(
+        rocks[XX, :, None], rocks[ZZ, :, None], rocks[XZ, :, None], cos, sin
+    )
 
     def mean(values: Floats) -> Floats:
         return (shares.T * values).sum(axis=0)

@@ -23,21 +23,25 @@ class Bending:
         levels = first[first == second]
 
         def reach(distances: Floats) -> float:
-            return min(distances[(distances > 0.02 * relief) & (distances < 3 * relief)], default=relief)
+            return min(
+                distances[(distances > 0.02 * relief) & (distances < 3 * relief)], default=relief
+            )
 
         self._bottom, self._top = low - reach(low - levels), high + reach(levels - high)
         # Rows that must be nodes: where bending starts, the ground, and where it ends.
         self.knots = np.array([self._bottom, high, self._top + relief])
 
     def elevation(self, x: Floats, height: Floats) -> Floats:
-        """z at (x, ζ)."""
+        """Z at (x, ζ)."""
         if not self.relief:
             return height + 0 * x
         ground, (bottom, high, top) = self._elevation(x), self.knots
         under = ground + (height - high) * (ground - bottom) / (high - bottom)
         over = ground + (height - high) * (self._top - ground) / (top - high)
         bent = np.where(height <= high, under, over)
-        return np.where(height <= bottom, height, np.where(height >= top, height - self.relief, bent))
+        return np.where(
+            height <= bottom, height, np.where(height >= top, height - self.relief, bent)
+        )
 
     def height(self, x: Floats, z: Floats) -> Floats:
         """ζ at (x, z)."""

@@ -59,21 +59,27 @@ class Cut:
         if len(parts) > 1:
             self.pieces[cell] = parts
 
-    def _halves(self, cell: int, piece: list[int], start: complex, turn: complex) -> list[list[int]]:
+    def _halves(
+        self, cell: int, piece: list[int], start: complex, turn: complex
+    ) -> list[list[int]]:
         ring = self.ring(piece)
         heights = [((self.points[node] - start) * turn).imag for node in ring]
         snap = _SNAP * (max(heights) - min(heights)) + self._slack
         if max(heights) <= snap or min(heights) >= -snap:
             return [piece]
         above, below = [], []
-        for (a, ha), (b, hb) in pairwise(zip([*ring, ring[0]], [*heights, heights[0]], strict=True)):
+        for (a, ha), (b, hb) in pairwise(
+            zip([*ring, ring[0]], [*heights, heights[0]], strict=True)
+        ):
             if ha >= -snap:
                 above.append(a)
             if ha <= snap:
                 below.append(a)
             if min(ha, hb) < -snap and max(ha, hb) > snap:
                 node = self._splits[a, b] = self._splits[b, a] = len(self.points)
-                self.points.append(self.points[a] + (self.points[b] - self.points[a]) * ha / (ha - hb))
+                self.points.append(
+                    self.points[a] + (self.points[b] - self.points[a]) * ha / (ha - hb)
+                )
                 self._beside.append(int(self.grid.cells[cell, 0]))
                 above.append(node)
                 below.append(node)

@@ -23,7 +23,10 @@ def scene_of(earth: Earth, survey: Survey) -> Scene:
     x = survey.x - section.origin
     z = ground = section.elevation(x)
     if survey.z is not None:
-        z, surface = np.where(abs(survey.z - ground) < _ON_GROUND, ground, survey.z), section.surface(x)
+        z, surface = (
+            np.where(abs(survey.z - ground) < _ON_GROUND, ground, survey.z),
+            section.surface(x),
+        )
         z = np.minimum(grounded(z, surface, z > surface + _ON_GROUND), surface)
     return Scene(section, x, z)
 
@@ -57,7 +60,7 @@ def design_mesh(earth: Earth, survey: Survey) -> Any:
     spacing = 2 * float(np.median(gaps)) if len(gaps) else np.inf
     layout = Layout(scene, survey.frequencies, rtol=0.01, room=20, spacing=spacing)
     grid, (columns, rows) = layout.grid(_LEVEL), layout.size(_LEVEL)
-    nodes = grid.nodes + [scene.section.origin, 0]
+    nodes = grid.nodes + np.array([scene.section.origin, 0])
     if grid.tensor is not None:
         return TensorMesh(grid.tensor.h, nodes[0])
     return CurvilinearMesh([values.reshape(rows, columns).T for values in nodes.T])

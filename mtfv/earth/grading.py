@@ -8,13 +8,13 @@ from mtfv.physics.grid import Floats
 class Axis:
     """A smooth map from even steps to positions, which can be sampled at any level of fineness.
 
-    At level 1 a cell at x is about `growth` times min(scale + |x - place|) wide. Level n has n times
-    as many cells between the same `breaks`, so errors follow powers of 1/n.
+    At level 1 a cell at x is about `growth` times min(scale + |x - place|) wide. Level n has n
+    times as many cells between the same `breaks`, so errors follow powers of 1/n.
     """
 
-    def __init__(self, breaks: Floats, places: Floats, scales: Floats, growth: float) -> None:
-        """`breaks` ascend, and the first and last are the ends."""
-        self.breaks = breaks
+    def __init__(self, breaks: Floats, demands: Floats, growth: float) -> None:
+        """`breaks` ascend from one end to the other. `demands` is (places, scales)."""
+        self.breaks, (places, scales) = breaks, demands
         beyond = abs(places - np.clip(places, breaks[0], breaks[-1]))
         knots, index = np.unique(
             np.r_[breaks, np.clip(places, breaks[0], breaks[-1])], return_inverse=True

@@ -31,7 +31,7 @@ _FADING = 0.6  # scales grow as exp(this x loss), while a feature's effect falls
 _FINEST = 1e-13  # of the grid's width; below it rounding takes over
 TOUCHING = 1e-3  # metres; a station this near a corner is on it
 
-_Demands = tuple[Floats, Floats]  # places along an axis, and the scale that each asks for
+_Demands = Floats  # (2, n): places along an axis, and the scale that each asks for
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,9 @@ class Scene:
         for stations in np.array_split(self.x + 1j * self.z, 1 + len(self.x) * len(ends) // 10**6):
             offsets = (stations - middle) * turn
             beyond = np.maximum(abs(offsets.real) - abs(end - middle), 0)
-            nearest = np.minimum(nearest, np.hypot(beyond, offsets.imag).min(axis=1, initial=np.inf))
+            nearest = np.minimum(
+                nearest, np.hypot(beyond, offsets.imag).min(axis=1, initial=np.inf)
+            )
         return nearest
 
 
@@ -91,7 +93,7 @@ class Layout:
         depth = (top - reach.bottom(1)) * section.medium.properties[MU].max() / mu_0
         longest = reach.decay_lengths[0, reach.present].max()
         padding = max(room * depth, np.log(room) * longest)
-        bottoms = np.minimum([reach.bottom(f * np.log(room)) for f in (1, 0.6)], bending.knots[0])
+        bottoms = np.minimum([reach.bottom(f * np.log(room)) for f in (1.5, 1)], bending.knots[0])
         self._outer, self._inner = (
             np.array([[x.min() - pad, bottom], [x.max() + pad, bending.knots[2] + pad]])
             for pad, bottom in zip((padding, padding / 4), bottoms, strict=True)
@@ -105,29 +107,33 @@ class Layout:
         demands = [
             at_corners,
             self._edge_demands(edges, materials),
-            [(x, np.full(len(x), spacing)), self._overburden_demands()],
+            [
+                np.array([x, np.minimum(self._station_scales(), spacing)]),
+                self._overburden_demands(),
+            ],
         ]
         aligned = edges[(edges[:, 0] == edges[:, 1]).any(axis=1)]
         breaks = self._breaks(aligned, np.r_[corner_breaks, np.c_[np.nan * x, stations[:, 1]]])
         growth = _GROWTH * max(reach.damping, 0.1) ** 0.7
         self.axes = [
-            Axis(breaks[i], *np.hstack([np.array(pair[i]) for pair in demands]), growth)
-            for i in (0, 1)
+            Axis(breaks[i], np.hstack([pair[i] for pair in demands]), growth) for i in (0, 1)
         ]
 
     def _breaks(self, aligned: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """The columns and rows that every grid has: through `points` (x, ζ) and `aligned` edges."""
+        """The lines that every grid has: through `points` (x, ζ) and `aligned` edges."""
         bending = self.scene.bending
         upright = aligned[:, 0, 0] == aligned[:, 1, 0]
         heights = bending.height(*aligned[~upright].reshape(-1, 2).T)
         bounds = np.r_[self._outer, self._inner]
         return (
             distinct(bounds[:, 0], np.r_[points[:, 0], aligned[upright, 0, 0]], self._finest),
-            distinct(np.r_[bounds[:, 1], bending.knots], np.r_[points[:, 1], heights], self._finest / 100),
+            distinct(
+                np.r_[bounds[:, 1], bending.knots], np.r_[points[:, 1], heights], self._finest / 100
+            ),
         )
 
     def _faded(self, scales: Floats, points: Floats) -> Floats:
-        """The least of `scales`, over frequencies, once each has grown with its loss at `points`."""
+        """The least of `scales` over frequencies, each grown with its loss at `points`."""
         return (scales * np.exp(np.minimum(_FADING * self._reach.loss(*points.T), 100))).min(axis=0)
 
     def _skin(self, materials: np.ndarray, distance: Floats) -> Floats:
@@ -143,7 +149,9 @@ class Layout:
         size = np.minimum(skin, 3 * shortest)
         size = np.minimum(size, np.where(near < TOUCHING, 0.03 * size, 0.5 * near))
         # The error that cells of size h leave is about strength x (h / size) ** (2 exponent).
-        strength = np.minimum(9 * (1 - exponents) ** 2, 1) * np.exp(-2 * self._reach.loss(*points.T))
+        strength = np.minimum(9 * (1 - exponents) ** 2, 1) * np.exp(
+            -2 * self._reach.loss(*points.T)
+        )
         harmless = np.minimum(2 * self._rtol / np.maximum(strength, 1e-300), 1) ** (0.5 / exponents)
         wanted = self._faded(size * harmless, points)
         scales = np.maximum(wanted, self._faded(np.maximum(1e-7 * size, self._finest), points))
@@ -152,7 +160,7 @@ class Layout:
         x, heights = points[:, 0], scene.bending.height(*points.T)
         on_ground = abs(heights - scene.bending.ground) <= self._finest
         sharp = on_ground | (harmless < 1).any(axis=0)
-        return np.c_[x, heights][sharp], (x, scales), (heights, scales)
+        return np.c_[x, heights][sharp], np.array([x, scales]), np.array([heights, scales])
 
     def _edge_demands(self, ends: Floats, materials: np.ndarray) -> list[_Demands]:
         """Halve slanting edges until each piece is no larger than the scale it asks for."""
@@ -182,7 +190,18 @@ class Layout:
             middle = (start + end) / 2
             ends = np.stack([np.r_[start, middle], np.r_[middle, end]], axis=1)
             materials = np.tile(materials[large], (2, 1))
-        return [tuple(np.concatenate(parts, axis=2).reshape(2, -1)) for parts in (across, upward)]
+        return [np.concatenate(parts, axis=2).reshape(2, -1) for parts in (across, upward)]
+
+    def _station_scales(self) -> Floats:
+        """Interpolating to a station needs cells well below its distance from any corner."""
+        scene, points = self.scene, self.scene.corners.points
+        scales = np.full(len(scene.x), np.inf)
+        for (x, z), faded in zip(points, self._faded(np.ones(len(points)), points), strict=True):
+            distance = np.hypot(scene.x - x, scene.z - z)
+            scales = np.where(
+                distance < TOUCHING, scales, np.minimum(scales, 0.3 * faded * distance)
+            )
+        return scales
 
     def _overburden_demands(self) -> _Demands:
         scene, section = self.scene, self.scene.section
@@ -191,20 +210,29 @@ class Layout:
         depths = np.outer(np.linspace(-1e-6, 1, 100), cover[under])
         x, z = np.broadcast_arrays(scene.x[under], scene.z[under] + depths)
         skin = self._reach.skin_depths[-1, section.materials(x.ravel(), z.ravel())].reshape(x.shape)
-        scales = np.maximum(_SKIN * skin, np.minimum(depths / 2, np.maximum(skin, cover[under] / 60)))
-        return scene.bending.height(x, z).ravel(), scales.ravel()
+        scales = np.maximum(
+            _SKIN * skin, np.minimum(depths / 2, np.maximum(skin, cover[under] / 60))
+        )
+        return np.array([scene.bending.height(x, z).ravel(), scales.ravel()])
 
-    def size(self, level: int) -> tuple[int, int]:
+    def size(self, level: int) -> list[int]:
         """The nodes along x and along z at a level."""
-        return (*(int(axis.counts.sum()) * level + 1 for axis in self.axes),)
+        return [int(axis.counts.sum()) * level + 1 for axis in self.axes]
 
     def grid(self, level: int, *, trimmed: bool = False) -> Grid:
         """The grid at a level, or if `trimmed` the same without its outer padding."""
         x, heights = (axis.nodes(level) for axis in self.axes)
         if trimmed:
             (left, bottom), (right, top) = self._inner
-            x, heights = x[(x >= left) & (x <= right)], heights[(heights >= bottom) & (heights <= top)]
+            x, heights = (
+                x[(x >= left) & (x <= right)],
+                heights[(heights >= bottom) & (heights <= top)],
+            )
         bending = self.scene.bending
-        tensor = None if bending.relief else TensorMesh([np.diff(x), np.diff(heights)], (x[0], heights[0]))
+        tensor = (
+            None
+            if bending.relief
+            else TensorMesh([np.diff(x), np.diff(heights)], (x[0], heights[0]))
+        )
         x, heights = np.meshgrid(x, heights)
         return Grid.structured(x, bending.elevation(x, heights), tensor)

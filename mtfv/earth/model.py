@@ -66,7 +66,7 @@ class Earth:
         for index, layer in enumerate(self.layers[:-1]):
             if layer.thickness is None:
                 raise InputError(
-                    f"layers[{index}] has no thickness; every layer but the last needs one (metres)."
+                    f"layers[{index}] has no thickness; all but the last need one (metres)."
                 )
         if (last := self.layers[-1].thickness) is not None:
             raise InputError(
@@ -75,7 +75,7 @@ class Earth:
             )
         for index in self._section.bodies_aloft():
             raise InputError(
-                f"bodies[{index}] lies wholly above the ground; z is elevation, so depths are negative."
+                f"bodies[{index}] lies wholly above the ground; depths are negative z."
             )
 
     @cached_property
@@ -153,7 +153,8 @@ def _terrain(given: Any) -> tuple[tuple[float, float], ...]:
     if (back := (direction * steps[:, 0] <= 0) & steps.any(axis=1)).any():
         index = int(np.argmax(back)) + 1
         raise InputError(
-            f"topography[{index}] has x = {points[index, 0]:.10g} after {points[index - 1, 0]:.10g}; "
-            "the ground cannot double back or be vertical, so x must keep increasing."
+            f"topography[{index}] has x = {points[index, 0]:.10g} after "
+            f"{points[index - 1, 0]:.10g}; the ground cannot double back or be vertical, so x must "
+            "keep increasing."
         )
     return tuple(map(tuple, points[np.r_[True, steps.any(axis=1)]][::direction].tolist()))

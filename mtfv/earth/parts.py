@@ -36,8 +36,8 @@ class Rock:
         values = checked_resistivity("resistivity", self.resistivity)
         if values.shape not in ((), (3,)):
             raise InputError(
-                f"resistivity is {reprlib.repr(self.resistivity)}; it must be one number, or three: "
-                "along the profile, along strike and vertical (ohm m)."
+                f"resistivity is {reprlib.repr(self.resistivity)}; it must be one number, or "
+                "three: along the profile, along strike and vertical (ohm m)."
             )
         self._set("resistivity", tuple(values.tolist()) if values.ndim else float(values))
         self._set("dip", checks.single("dip", checks.finite("dip", self.dip, "degrees")))
@@ -152,7 +152,9 @@ class Polygon(Rock):
         super().__post_init__()
         points = checks.numbers("vertices", self.vertices)
         if points.ndim != 2 or points.shape[1] != 2 or len(points) < 3:
-            raise InputError(f"vertices has shape {points.shape}; it must be 3 or more rows of (x, z).")
+            raise InputError(
+                f"vertices has shape {points.shape}; it must be 3 or more rows of (x, z)."
+            )
         within = (abs(points) <= FARTHEST) | np.isinf(points)
         checks.require("vertices", points, within, f"within ±{FARTHEST:g} m, or infinite")
         following, endless = np.roll(points, -1, axis=0), np.isinf(points).any(axis=1)
@@ -166,7 +168,9 @@ class Polygon(Rock):
         if outline.convex_hull.area <= 1e-12 * outline.length**2:
             raise InputError("vertices lie on one line; they must enclose an area.")
         if not outline.is_valid:
-            place = shapely.is_valid_reason(outline).partition("[")[2].rstrip("]").replace(" ", ", ")
+            place = (
+                shapely.is_valid_reason(outline).partition("[")[2].rstrip("]").replace(" ", ", ")
+            )
             raise InputError(
                 f"vertices make an outline that crosses or touches itself at ({place}); list them "
                 "in order around the body."

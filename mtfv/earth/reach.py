@@ -27,9 +27,13 @@ class Reach:
         middle = (rocks[XX] + rocks[ZZ]) / 2
         spread = np.hypot((rocks[XX] - rocks[ZZ]) / 2, rocks[XZ])
         most = np.maximum(middle + spread, rocks[STRIKE])
-        least = np.minimum((rocks[XX] * rocks[ZZ] - rocks[XZ] ** 2) / (middle + spread), rocks[STRIKE])
+        least = np.minimum(
+            (rocks[XX] * rocks[ZZ] - rocks[XZ] ** 2) / (middle + spread), rocks[STRIKE]
+        )
         displacement = 0 if medium.epsilon is None else 1j * omega * medium.epsilon
-        k_most, k_least = (np.sqrt(1j * omega * rocks[MU] * (s + displacement)) for s in (most, least))
+        k_most, k_least = (
+            np.sqrt(1j * omega * rocks[MU] * (s + displacement)) for s in (most, least)
+        )
         self.skin_depths, self.decay_lengths = np.sqrt(2) / abs(k_most), 1 / k_least.real
         self.skin_depths[:, AIR] = self.decay_lengths[:, AIR] = np.inf
         self.present = np.setdiff1d(section.edges.materials, [AIR])
@@ -41,7 +45,9 @@ class Reach:
         self._levels = np.unique(np.r_[ends[..., 1].ravel(), -ENDLESS])[::-1]
         middles = (self._levels[:-1] + self._levels[1:]) / 2
         lengths = self.decay_lengths[:, section.materials(0 * middles, middles)]
-        spans = (ends[..., 1].min(axis=1) < middles[:, None]) & (ends[..., 1].max(axis=1) > middles[:, None])
+        spans = (ends[..., 1].min(axis=1) < middles[:, None]) & (
+            ends[..., 1].max(axis=1) > middles[:, None]
+        )
         for slab, edges in enumerate(spans):
             if edges.any():
                 lengths[:, slab] = self.decay_lengths[:, materials[edges]].max(axis=(1, 2))

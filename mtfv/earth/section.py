@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -49,7 +50,7 @@ class Section:
         x = points[np.isfinite(points[:, 0]), 0]
         self.origin = float(x[np.argmin(abs(x))]) if len(x) else 0.0
         shift = np.array([self.origin, 0])
-        self.terrain = np.array(topography or [shift]) - shift
+        self.terrain = np.array(topography or [(self.origin, 0)]) - shift
 
         # All that is finite lies well inside a box, and edges that reach the box have no end.
         sizes = abs(np.r_[(points - shift).ravel(), self._levels, 1])
@@ -90,7 +91,9 @@ class Section:
 
     def bodies_aloft(self) -> list[int]:
         """The bodies that have no part in the ground."""
-        ground = shapely.Polygon([*self._ground(), (self._box, -self._box), (-self._box, -self._box)])
+        ground = shapely.Polygon(
+            [*self._ground(), (self._box, -self._box), (-self._box, -self._box)]
+        )
         return [
             index
             for index, shape in enumerate(self._shapes)
@@ -98,7 +101,9 @@ class Section:
         ]
 
     def _ground(self) -> Floats:
-        return np.r_[[[-self._box, self.terrain[0, 1]]], self.terrain, [[self._box, self.terrain[-1, 1]]]]
+        return np.r_[
+            [[-self._box, self.terrain[0, 1]]], self.terrain, [[self._box, self.terrain[-1, 1]]]
+        ]
 
     @cached_property
     def edges(self) -> Edges:
@@ -114,14 +119,12 @@ class Section:
         noded = shapely.union_all(lines, grid_size=self.precision)
         faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
         inside = self.materials(*shapely.get_coordinates(shapely.point_on_surface(faces)).T)
-        left = {}
+        left: dict[Any, int] = {}
         for face, material in zip(shapely.orient_polygons(faces), inside, strict=True):
             for ring in (face.exterior, *face.interiors):
                 corners = list(ring.coords)
-                left |= dict.fromkeys(zip(corners, corners[1:], strict=False), material)
-        contacts = [
-            (a, b) for a, b in left if a < b and left.get((b, a), left[a, b]) != left[a, b]
-        ]
+                left |= dict.fromkeys(pairwise(corners), material)
+        contacts = [(a, b) for a, b in left if a < b and left.get((b, a), left[a, b]) != left[a, b]]
         ends = np.array(contacts)
         return Edges(
             np.where(abs(ends) >= box, np.sign(ends) * ENDLESS, ends),
@@ -136,7 +139,9 @@ class Section:
 
     def ground_between(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         """The x of the lowest and of the highest ground on each stretch."""
-        x = np.clip(self.terrain[:, 0], np.minimum(left, right)[:, None], np.maximum(left, right)[:, None])
+        x = np.clip(
+            self.terrain[:, 0], np.minimum(left, right)[:, None], np.maximum(left, right)[:, None]
+        )
         z, rows = self.elevation(x), np.arange(len(x))
         return x[rows, z.argmin(axis=1)], x[rows, z.argmax(axis=1)]
 

@@ -101,5 +101,7 @@ class Equation:
         """
         if not self.magnetic:
             return np.zeros(len(omega))
-        slowness = np.sqrt(abs(self.coefficients[C] / self.coefficients[A_ZZ]).max()) if depth else 0
+        slowness = (
+            np.sqrt(abs(self.coefficients[C] / self.coefficients[A_ZZ]).max()) if depth else 0
+        )
         return np.where(np.sqrt(omega / 2) * slowness * depth < 8, -1.0, 0.0)

@@ -38,7 +38,9 @@ class Medium:
 
     def of(self, cells: Indices) -> "Medium":
         """The medium of some of the cells."""
-        return Medium(self.properties[:, cells], None if self.epsilon is None else self.epsilon[cells])
+        return Medium(
+            self.properties[:, cells], None if self.epsilon is None else self.epsilon[cells]
+        )
 
     def _at(self, omega: float) -> list[NDArray[Any]]:
         xx, strike, zz, xz, mu = self.properties
@@ -78,4 +80,6 @@ class Medium:
         blocks = {place: values for place, values in blocks.items() if values.any()}
         n = len(xx)
         rows, columns = (np.transpose(list(blocks))[..., None] * n + np.arange(n)).reshape(2, -1)
-        return sp.csr_array((np.concatenate(list(blocks.values())), (rows, columns)), (4 * n, 5 * n))
+        return sp.csr_array(
+            (np.concatenate(list(blocks.values())), (rows, columns)), (4 * n, 5 * n)
+        )

@@ -126,8 +126,8 @@ def _by_corners(grid: Grid, dipping: bool) -> tuple[Indices, sp.csr_array, sp.cs
     keys = np.minimum(first, second) * n_nodes + np.maximum(first, second)
     links = np.zeros_like(keys)
     keys, links[used] = np.unique(keys[used], return_inverse=True)
-    part, link, cell = np.nonzero(weights)
-    stiffness = weights[part, link, cell], (links[link, cell], part * n_cells + cell)
+    part, pair, cell = np.nonzero(weights)
+    stiffness = weights[part, pair, cell], (links[pair, cell], part * n_cells + cell)
 
     lumps = np.where(triangle, np.outer([1, 1, 1, 0], areas[1] / 3), areas / 2)
     mass = lumps.ravel(), (cells.ravel(), np.tile(np.arange(n_cells), 4))

@@ -111,7 +111,7 @@ class _Lines:
         return Probe(weights, [host // 4 for host in hosts], above, -tangent / abs(tangent))
 
     def _sample(self, side: int, step: int, *, ground: bool) -> tuple[Sample, int | None]:
-        """The sample at the end of `side` (`step` 1) or its start (-1), and the line's next side."""
+        """The sample at the end of `side` (`step` 1) or its start (-1), and the next side."""
         turns = [self._next(side, step)]
         while not self._open(turns[-1]) and self.twins[turns[-1]] != side:
             turns.append(self._next(int(self.twins[turns[-1]]), step))

@@ -96,7 +96,9 @@ class Sensors:
 
         self.balances = balance(network.stiffness, 0), balance(network.mass, C * n_cells)
         k, cells, normals = _columns(((k, *f) for k, s in enumerate(samples) for f in s.faces), 3)
-        self.faces = _Sums._make([*_fluxes(k, normals, cells, k, n_cells), (n_samples, 2 * n_samples)])
+        self.faces = _Sums._make(
+            [*_fluxes(k, normals, cells, k, n_cells), (n_samples, 2 * n_samples)]
+        )
         k, nodes, w = _columns(((k, *d) for k, s in enumerate(samples) for d in s.differences), 3)
         self.differences = sp.csr_array(
             (w.real, (k, np.searchsorted(self.nodes, nodes))), (n_samples, len(self.nodes))

@@ -50,13 +50,13 @@ def _faults(problem: Problem) -> Iterator[tuple[str, str]]:
             if problem.medium.epsilon is not None
             else [problem.medium.coefficients(mode, 1, 0)[C]]
         )
-        for station in chosen:
+        for station in chosen.tolist():
             column = geometry.columns[station]
             exact, error, widths = _column_error(problem, column, geometry.z[station], sigma)
             if error.max() > worst:
                 f = int(np.argmax(error))
                 worst = error[f]
-                coarse = _coarse(problem, column, int(station), f, widths[f], worst)
+                coarse = _coarse(problem, column, station, f, widths[f], worst)
             mu = problem.medium.properties[MU, column.cells[column.ground]]
             scale = max(scale, abs(exact[lowest]) / (omega[lowest] * mu))
             shallow = min(shallow, widths[lowest].sum())
@@ -93,9 +93,9 @@ def _coarse(
     size = "over 100" if error > 1 else f"about {100 * error:.0f}"
     return (
         f"The mesh is too coarse for {problem.frequencies[f]:g} Hz, where errors reach {size} %. "
-        f"Under station {station}, the cell below z = {round(top, 6) + 0:g} m is {top - bottom:.3g} m "
-        f"tall and its skin depth {skin_depth:.3g} m. Refine the cells there to "
-        f"{skin_depth / 5:.2g} m, or use mtfv.design_mesh."
+        f"Under station {station}, the cell below z = {round(top, 6) + 0:g} m is "
+        f"{top - bottom:.3g} m tall and its skin depth {skin_depth:.3g} m. Refine the cells there "
+        f"to {skin_depth / 5:.2g} m, or use mtfv.design_mesh."
     )
 
 
@@ -117,7 +117,10 @@ def _small(
     start = f"The mesh is too small for {frequency:g} Hz, whose skin depth is {skin_depth:.3g} m:"
     remedy = f"to {3 * skin_depth:.2g} m or more, or use mtfv.design_mesh."
     if margin < 0.5 * skin_depth:
-        yield "narrow", f"{start} it ends {margin:.3g} m from a station. Extend the padding {remedy}"
+        yield (
+            "narrow",
+            f"{start} it ends {margin:.3g} m from a station. Extend the padding {remedy}",
+        )
     if "te" in problem.modes and air < 0.3 * skin_depth:
         yield "low", f"{start} it has {air:.3g} m of air, which TE needs. Extend the air {remedy}"
     if depth_in_skin_depths < 0.5:

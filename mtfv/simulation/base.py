@@ -1,6 +1,6 @@
 """What the simulations share: properties, options, caches, and SimPEG's methods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import partial
 from inspect import signature
@@ -40,7 +40,7 @@ class _Setup:
     request: Request
     origin: Floats
     adviser: Adviser
-    insulating: Mask | None = None
+    insulating: Mask = field(default_factory=lambda: np.zeros(0, bool))
     geometry: Geometry | None = None
 
 
@@ -114,7 +114,9 @@ class Simulation(BaseSimulation):
     def mesh(self, mesh: Any) -> None:
         checks.instance("mesh", mesh, *self._mesh_kinds)
         if mesh.dim != self._dim:
-            raise InputError(f"mesh is {mesh.dim}D; {type(self).__name__} needs a {self._dim}D one.")
+            raise InputError(
+                f"mesh is {mesh.dim}D; {type(self).__name__} needs a {self._dim}D one."
+            )
         require_memory(
             f"The factors for a mesh of {mesh.n_nodes:,} nodes",
             factor_memory(mesh.n_nodes, min(mesh.shape_nodes) if mesh.dim == 2 else 1),
@@ -252,7 +254,9 @@ class Simulation(BaseSimulation):
         if self.epsilon is not None:
             epsilon = cell_values("epsilon", self.epsilon, self.mesh.n_cells)[0] * ~geometry.air
         medium = Medium(properties, epsilon)
-        problem = Problem(geometry, medium, request.frequencies, request.modes, self._solver_factory())
+        problem = Problem(
+            geometry, medium, request.frequencies, request.modes, self._solver_factory()
+        )
         setup.adviser.inspect(problem)
         return problem
 

@@ -84,7 +84,7 @@ class Fields:
         Returns
         -------
         xarray.DataArray
-            Over (frequency, cell) in 1D, (frequency, cell, axis) in TE, and (frequency, node) in TM.
+            Over (frequency, cell) in 1D, (frequency, cell, axis) in TE and (frequency, node) in TM.
         """
         return self._field(mode, magnetic=True)
 
@@ -99,7 +99,9 @@ class Fields:
             return self._labelled(u[:, :-1] - u[:, -1:], "node", grid.nodes, magnetic=magnetic)
 
         rows = []
-        for omega, (gx, gz) in zip(2 * np.pi * problem.frequencies, _gradients(grid, u), strict=True):
+        for omega, (gx, gz) in zip(
+            2 * np.pi * problem.frequencies, _gradients(grid, u), strict=True
+        ):
             a_xx, a_zz, a_xz, _ = problem.medium.coefficients(mode, grid.dim, omega)
             turned = np.c_[-(a_xz * gx + a_zz * gz), a_xx * gx + a_xz * gz]
             rows.append(turned / (-1j * omega) if magnetic else turned)

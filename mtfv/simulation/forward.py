@@ -4,27 +4,24 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import shapely
 import xarray as xr
-from scipy.spatial import KDTree
 
 from mtfv import checks
 from mtfv.data.response import AXES, make_response
 from mtfv.data.survey import Survey
 from mtfv.earth.design import scene_of
-from mtfv.earth.layout import TOUCHING, Scene
+from mtfv.earth.layout import Scene
 from mtfv.earth.model import Earth
-from mtfv.earth.section import SEA
 from mtfv.errors import warn
 from mtfv.physics.grid import Floats
 from mtfv.physics.layered import layered_field
 from mtfv.physics.medium import MU
 from mtfv.physics.network import C
+from mtfv.simulation.ambiguity import ambiguity
 from mtfv.simulation.refinement import Answer, Band
 from mtfv.simulation.resources import Pool, free_memory
 
 _TIGHTEST = 1e-4
-_EXACTLY = 1e-6  # metres
 _BAND = 8  # frequencies, to fill the solver's lanes
 
 
@@ -93,11 +90,13 @@ def forward(
     else:
         if executor is None:
             memory = min(memory, 0.8 * free_memory())
-        ambiguity = np.outer([mode == "tm" for mode in survey.modes], _ambiguity(scene, survey, rtol))
+        openness = np.zeros((len(survey.modes), len(survey.x)))
+        if "tm" in survey.modes:
+            openness[survey.modes.index("tm")] = ambiguity(scene, rtol)
         groups = _bands(frequencies)
         threads = 1 if executor is not None else max(pool.threads(0) // len(groups), 1)
         bands = [
-            Band(scene, group, survey.modes, ambiguity == 0, rtol, memory, Pool(threads))
+            Band(scene, group, survey.modes, openness == 0, rtol, memory, Pool(threads))
             for group in groups
         ]
         answers: list[Answer] = []
@@ -106,12 +105,16 @@ def forward(
             answers.append(answer)
             report(sum(map(len, groups[: len(answers)])), len(frequencies))
         values, errors = (np.concatenate(parts, axis=1) for parts in zip(*answers, strict=True))
-        _warn_if_missed(np.where(ambiguity[:, None, None], 0, errors), frequencies, survey, rtol, memory)
-        errors = np.maximum(errors, ambiguity[:, None, None])
+        _warn_if_missed(
+            np.where(openness[:, None, None], 0, errors), frequencies, survey, rtol, memory
+        )
+        errors = np.maximum(errors, openness[:, None, None])
 
     values, errors = values[:, order], errors[:, order]
     tipper = values[survey.modes.index("te"), :, 1] if "te" in survey.modes else None
-    response = make_response(survey.modes, survey.frequencies, survey.x, scene.z, values[:, :, 0], tipper)
+    response = make_response(
+        survey.modes, survey.frequencies, survey.x, scene.z, values[:, :, 0], tipper
+    )
     return response.assign(error_estimate=(AXES, errors[:, :, 0]))
 
 
@@ -123,7 +126,9 @@ def _exact(scene: Scene, frequencies: Floats, modes: tuple[str, ...]) -> Answer:
     values = np.zeros((len(modes), len(omega), 2, len(depths)), complex)
     for index, mode in enumerate(modes):
         sigma = np.array([medium.coefficients(mode, 1, w)[C] for w in omega], complex)
-        values[index, :, 0] = layered_field(sigma, medium.properties[MU], np.diff(tops), omega, depths)[0]
+        values[index, :, 0] = layered_field(
+            sigma, medium.properties[MU], np.diff(tops), omega, depths
+        )[0]
     return Answer(values, np.zeros(values.shape))
 
 
@@ -138,44 +143,15 @@ def _bands(frequencies: Floats) -> list[Floats]:
     return bands
 
 
-def _ambiguity(scene: Scene, survey: Survey, rtol: float) -> Floats:
-    """Warn of stations at which TM has no single value, and say by how much it is open.
-
-    At a singular corner that is the change in apparent resistivity for electrodes ten times closer.
-    """
-    corners, edges = scene.corners, scene.section.edges
-    ambiguity = np.zeros(len(scene.x))
-    if "tm" not in survey.modes:
-        return ambiguity
-    stations = np.c_[scene.x, scene.z]
-    if len(corners.points):
-        distance, nearest = KDTree(corners.points).query(stations)
-        ambiguity = (distance < TOUCHING) * (100 ** (1 - corners.exponents[nearest]) - 1)
-    contacts = edges.ends[(edges.materials > SEA).all(axis=1) & (np.ptp(edges.ends[..., 1], axis=1) > 0)]
-    on_contact = shapely.dwithin(
-        shapely.multilinestrings(np.clip(contacts, -1e10, 1e10)), shapely.points(stations), _EXACTLY
-    ) if len(contacts) else np.zeros(len(stations), bool)
-    for chosen, where, rule in (
-        (on_contact & (ambiguity <= rtol), "an outcropping contact, where TM has two values", "the mean of the two sides"),
-        (ambiguity > rtol, "a kink of the ground or a sloping contact, where TM has no single value", "averaged over the cells on both sides"),
-    ):
-        if chosen.any():
-            first = np.argmax(chosen)
-            others = f" and {chosen.sum() - 1} more" * bool(chosen.sum() > 1)
-            warn(
-                f"Station {first} (x = {survey.x[first]:.10g} m){others}: on {where}. E there is "
-                f"{rule}; move the station aside to read one side."
-            )
-    return np.where(ambiguity > rtol, ambiguity, 0)
-
-
-def _warn_if_missed(errors: Floats, frequencies: Floats, survey: Survey, rtol: float, memory: float) -> None:
+def _warn_if_missed(
+    errors: Floats, frequencies: Floats, survey: Survey, rtol: float, memory: float
+) -> None:
     if errors.max() > rtol:
         mode, frequency, _, station = np.unravel_index(np.argmax(errors), errors.shape)
         missed = (errors > rtol).any(axis=2)
         warn(
             f"rtol = {rtol:g} was not reached within {memory / 1e9:.2g} GB for {missed.sum()} of "
-            f"{missed.size} results. The error may be {errors.max():.2g} in {survey.modes[mode].upper()} "
-            f"at {frequencies[frequency]:g} Hz and station {station}; see error_estimate. Raise "
-            "memory or rtol."
+            f"{missed.size} results. The error may be {errors.max():.2g} in "
+            f"{survey.modes[mode].upper()} at {frequencies[frequency]:g} Hz and station {station}; "
+            "see error_estimate. Raise memory or rtol."
         )

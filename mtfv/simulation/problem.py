@@ -43,7 +43,10 @@ class Geometry:
             if self.network.n_links > 2.1 * self.network.n_nodes:
                 directions = [column, row, *directions]
             free = np.append(~fixed, False)
-            self._plans[mode] = fixed, analyse(self.network.pairs, np.column_stack(directions), free)
+            self._plans[mode] = (
+                fixed,
+                analyse(self.network.pairs, np.column_stack(directions), free),
+            )
         return self._plans[mode]
 
 
@@ -83,8 +86,8 @@ class Batch:
         if not (alive := abs(values[:, MAGNETIC]) > 1e-150).all():
             frequency, station = np.argwhere(~alive)[0]
             raise InputError(
-                f"At {self.omega[frequency] / (2 * np.pi):g} Hz no field reaches station {station}, "
-                "which lies hundreds of skin depths down. Leave out that frequency or station."
+                f"At {self.omega[frequency] / (2 * np.pi):g} Hz no field reaches station "
+                f"{station}, which lies hundreds of skin depths down. Leave out one or the other."
             )
         return values
 

@@ -43,7 +43,9 @@ def cell_values(name: str, given: Any, n_cells: int) -> Floats:
     else:
         checks.require(name, values, (values > 0) | (place > 2), f"positive ({UNITS[name]})")
     if name == "mu":
-        checks.require(name, values, values < 1e5 * mu_0, "in H/m: the relative value times 1.257e-6")
+        checks.require(
+            name, values, values < 1e5 * mu_0, "in H/m: the relative value times 1.257e-6"
+        )
     if values.size == 1:
         return np.full((1, n_cells), values.item())
     table = values.ravel(order="F").reshape(-1, n_cells)

@@ -1,6 +1,7 @@
 """Solves one band of frequencies on ever finer grids, until the error is known to be small."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -52,13 +53,15 @@ class Band:
         levels = [n for n in _LEVELS if _BYTES_PER_NODE * np.prod(layout.size(n)) <= self.memory]
         values, errors = coarsest.copy(), np.full(coarsest.shape, np.inf)
         previous, open_modes = coarsest.copy(), np.arange(len(self.modes))
-        for coarse, fine in zip(levels, levels[1:], strict=False):
+        for coarse, fine in pairwise(levels):
             current = self._on_grid(layout, fine, open_modes)
             # Richardson's extrapolation removes the error that goes with the cell size squared.
             best = current + (current - previous[open_modes]) / ((fine / coarse) ** 2 - 1)
             # What is left is judged by how far the extrapolated value has moved.
             moved, corrected = _distance(best, values[open_modes]), _distance(best, current)
-            errors[open_modes] = 1.5 * moved / layout.slowest + 0.1 * corrected + outside[open_modes]
+            errors[open_modes] = (
+                1.5 * moved / layout.slowest + 0.1 * corrected + outside[open_modes]
+            )
             previous[open_modes], values[open_modes] = current, best
             if coarse > 1:
                 open_modes = np.flatnonzero(self._worst(errors) > self.rtol)
@@ -88,7 +91,9 @@ class Band:
                 break
         return layout, coarsest, outside
 
-    def _on_grid(self, layout: Layout, level: int, modes: np.ndarray, *, trimmed: bool = False) -> Complex:
+    def _on_grid(
+        self, layout: Layout, level: int, modes: np.ndarray, *, trimmed: bool = False
+    ) -> Complex:
         scene, section = self.scene, self.scene.section
         grid = layout.grid(level, trimmed=trimmed)
         edges = section.edges_within(grid.nodes.min(axis=0), grid.nodes.max(axis=0))
@@ -108,6 +113,6 @@ class Band:
 
 def _distance(one: Complex, other: Complex) -> Floats:
     """How much two answers differ, in the measure of `Answer.errors`."""
-    apart = abs(one - other)
+    apart: Floats = np.abs(one - other)
     apart[:, :, 0] *= 2 / abs(one[:, :, 0])
     return apart

@@ -110,7 +110,9 @@ class Simulation1D(Simulation):
         matrix : (n_cells + n_nodes, n_cells + n_nodes) scipy.sparse.csr_array
         right_hand_side : (n_cells + n_nodes,) numpy.ndarray
         """
-        omega = 2 * np.pi * checks.single("frequency", checks.positive("frequency", frequency, "Hz"))
+        omega = (
+            2 * np.pi * checks.single("frequency", checks.positive("frequency", frequency, "Hz"))
+        )
         medium = self._problem(m).medium
         coefficients = medium.coefficients(checks.choice("mode", mode, MODES), 1, omega)
         mesh, mu, sigma = self.mesh, 1 / coefficients[A_ZZ], coefficients[C]

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from pymatsolver import SolverLU
 
 from mtfv.solver import ldlt
 from mtfv.solver.lanes import Lanes, allocate, pack, unpack
@@ -72,9 +73,8 @@ def solve(
             return x, ours
         logging.getLogger("mtfv").debug("A matrix needs pivoting; SuperLU takes it over.")
         del ours
-        from pymatsolver import SolverLU as solver  # noqa: N813, PLC0415  (slow to import)
     np.copyto(x, rhs)
-    theirs = _ForeignFactors(systems, solver)
+    theirs = _ForeignFactors(systems, solver or SolverLU)
     theirs.solve(x)
     return x, theirs
 
@@ -128,11 +128,13 @@ class _ForeignFactors:
         except RuntimeError as error:
             raise np.linalg.LinAlgError(f"A matrix could not be factorised: {error}") from error
 
-    def solve(self, x: Lanes, nonzero: Indices | None = None) -> None:  # noqa: ARG002
+    def solve(self, x: Lanes, nonzero: Indices | None = None) -> None:
         sides = unpack(x[self._unknowns], len(self._matrices))
         for A, inverse, b in zip(self._matrices, self._inverses, sides, strict=True):
             solution = np.reshape(inverse * (b if b.shape[1] > 1 else b[:, 0]), b.shape)
-            if not (np.isfinite(solution).all() and _residual(A, solution, b) < _RESIDUAL_OF_OTHERS):
+            if not (
+                np.isfinite(solution).all() and _residual(A, solution, b) < _RESIDUAL_OF_OTHERS
+            ):
                 raise np.linalg.LinAlgError(
                     f"{type(inverse).__name__} did not solve the system. The matrix may be "
                     "singular, or the solver unfit for complex symmetric matrices."

@@ -105,7 +105,7 @@ _define(operator.mul, lambda a, b, c, d: (a * c - b * d, a * d + b * c))
 
 @intrinsic
 def minus_product(_: Any, total: Any, x: Any, y: Any) -> Any:
-    """total - x y, in four fused multiply-adds."""
+    """Total - x y, in four fused multiply-adds."""
     formula = _lower(lambda s, t, a, b, c, d: (s - a * c + b * d, t - a * d - b * c))
     return _lanes(_lanes, _lanes, _lanes), formula
 

@@ -126,7 +126,9 @@ def factorise(
 
 
 @kernel
-def substitute_forward(fronts: Fronts, chosen: Indices, panels: Indices, L: Lanes, x: Lanes) -> None:
+def substitute_forward(
+    fronts: Fronts, chosen: Indices, panels: Indices, L: Lanes, x: Lanes
+) -> None:
     """Turn `x`, of shape (nodes, right-hand sides), into L⁻¹ x, on the `chosen` fronts."""
     rows, sides = fronts.rows, x.shape[1]
     for f in chosen:

@@ -1,0 +1,65 @@
+"""Reference answers, and the meshes and measures that several tests share."""
+
+from pathlib import Path
+
+import numpy as np
+from discretize import CurvilinearMesh, TensorMesh
+
+import mtfv
+
+REFERENCE = Path(__file__).parent / "reference"
+
+
+def table(name):
+    return np.genfromtxt(
+        REFERENCE / f"{name}.csv", delimiter=",", names=True, dtype=None, encoding="utf-8"
+    )
+
+
+def model(name):
+    return mtfv.read_model(REFERENCE / f"{name}.toml")
+
+
+def error_against(response, name):
+    """The worst of: relative apparent resistivity, twice the phase in radians, and tipper."""
+    errors = []
+    for row in table(name):
+        at = response.swap_dims(station="x").sel(
+            mode=row["mode"], frequency=row["frequency"], x=row["x"]
+        )
+        errors.append(abs(at.apparent_resistivity.item() / row["apparent_resistivity"] - 1))
+        errors.append(2 * np.radians(abs(at.phase.item() - row["phase"])))
+        if row["mode"] == "te":
+            errors.append(abs(at.tipper.item() - row["tipper_real"] - 1j * row["tipper_imag"]))
+    return np.max(errors)
+
+
+def distance(response, other):
+    """The same measure between two responses."""
+    change = np.log(response.impedance.values / other.impedance.values)
+    tipper = np.nan_to_num(abs(response.tipper.values - other.tipper.values))
+    return max(2 * abs(change.real).max(), 2 * abs(change.imag).max(), tipper.max())
+
+
+def orders(errors):
+    """The observed orders of errors on meshes whose cells halve each time."""
+    return np.log2(np.divide(errors[:-1], errors[1:]))
+
+
+def padded_mesh(split=1, core=10, width=100.0):
+    """A core of `core` columns about x = 0, padding, earth below z = 0 and air above."""
+    pad = width * 1.8 ** np.arange(1, 9)
+    widths = np.r_[pad[::-1], np.full(core, width), pad]
+    earth = np.r_[np.full(2, width / 4), width / 2, np.full(4, width), pad]
+    heights = np.r_[earth[::-1], width / 4 * 3.0 ** np.arange(7)]
+    return TensorMesh([np.repeat(h / split, split) for h in (widths, heights)], ["C", -earth.sum()])
+
+
+def bent(mesh, elevation):
+    """The same mesh with the rows near z = 0 lifted by `elevation(x)`."""
+    x, z = (values.reshape(mesh.shape_nodes, order="F") for values in mesh.nodes.T)
+    return CurvilinearMesh([x, z + elevation(x) * np.exp(-abs(z) / 1000)])
+
+
+def with_air(mesh, conductivity):
+    return np.where(mesh.cell_centers[:, 1] < 0, conductivity, 1e-8)
