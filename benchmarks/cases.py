@@ -8,6 +8,7 @@ import numpy as np
 
 import mtfv
 from benchmarks import fresh, machine, ours, rival, workload
+from benchmarks.accuracy import errors
 from benchmarks.measure import Row, at_least, at_most, best_time, in_fresh_process, timed
 
 
@@ -77,6 +78,23 @@ def layered() -> Iterator[Row]:
     yield at_most("Layered batch against SimPEG's, worst", difference, 1e-8, "{:.0e}")
 
 
+def forward() -> Iterator[Row]:
+    """The workload's earth and survey through `forward`, with a new geometry at each call."""
+    survey, rng = mtfv.Survey(workload.FREQUENCIES, workload.STATIONS), np.random.default_rng(0)
+
+    def earth() -> mtfv.Earth:
+        x, z = np.array([(-500, 500), (-2250, -250)]) + rng.uniform(-20, 20, (2, 2))
+        return mtfv.Earth([mtfv.Layer(100)], [mtfv.Rectangle(0.5, x, z)])
+
+    one = earth()
+    coarse, fine = (mtfv.forward(one, survey, rtol) for rtol in (0.01, 0.001))
+    seconds = best_time(lambda: mtfv.forward(earth(), survey, 0.01, workers=1), repeats=3)
+    yield in_units_of_s("forward to 1 %, with mesh design, one thread", seconds, 30)
+    yield at_most(
+        "forward, worst error against rtol = 0.001", errors(coarse, fine).max(), 0.01, "{:.2%}"
+    )
+
+
 def startup() -> Iterator[Row]:
     """Imports and compilation, which the other cases leave out."""
     with tempfile.TemporaryDirectory() as empty:
@@ -87,4 +105,4 @@ def startup() -> Iterator[Row]:
     yield Row("First dpred of a process, with its set-up", f"{warm:.2f} s")
 
 
-CASES = {case.__name__: case for case in (unit, dpred, scaling, memory, layered, startup)}
+CASES = {case.__name__: case for case in (unit, dpred, scaling, memory, layered, forward, startup)}

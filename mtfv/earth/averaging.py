@@ -14,7 +14,7 @@ def cell_medium(section: Section, grid: Grid) -> Medium:
     medium = section.medium.of(section.materials(*grid.centres.T))
     low, high = grid.nodes.min(axis=0), grid.nodes.max(axis=0)
     slack = rounding(grid.nodes) + rounding(np.array(section.origin)) + 2 * section.precision
-    cut = Cut(grid, section.edges_within(low, high), slack)
+    cut = Cut(grid, section.edges.within(low, high).ends, slack)
     if not cut.pieces:
         return medium
 

@@ -1,5 +1,6 @@
 """One mesh for a whole survey."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ from discretize import CurvilinearMesh, TensorMesh
 
 from mtfv import checks
 from mtfv.data.survey import Survey
-from mtfv.earth.layout import Layout, Scene
+from mtfv.earth.layout import Layout
 from mtfv.earth.model import Earth
+from mtfv.earth.scene import TOUCHING, Scene
 from mtfv.physics.placement import grounded
 
 _LEVEL = 5
@@ -21,6 +23,8 @@ def scene_of(earth: Earth, survey: Survey) -> Scene:
     checks.instance("survey", survey, Survey)
     section = earth._section
     x = survey.x - section.origin
+    for corner in np.unique(section.edges.ends[..., 0]):
+        x[abs(x - corner) < TOUCHING] = corner
     z = ground = section.elevation(x)
     if survey.z is not None:
         z, surface = (
@@ -54,7 +58,7 @@ def design_mesh(earth: Earth, survey: Survey) -> Any:
     >>> earth.conductivity(mesh).shape == (mesh.n_cells,)
     True
     """
-    scene = scene_of(earth, survey)
+    scene = replace(scene_of(earth, survey), plain=True)
     # A few cells between stations let the mesh serve other models than this one.
     gaps = np.diff(np.unique(scene.x))
     spacing = 2 * float(np.median(gaps)) if len(gaps) else np.inf

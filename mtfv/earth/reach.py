@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtfv.earth.section import AIR, ENDLESS, SEA, Section
-from mtfv.physics.grid import Floats, Indices
+from mtfv.physics.grid import Floats
 from mtfv.physics.medium import MU, STRIKE, XX, XZ, ZZ
 
 
@@ -16,6 +16,10 @@ class Reach:
         √2 / |k|, in each material's most conductive direction.
     decay_lengths : (n_frequencies, n_materials)
         1 / Re k, in its least conductive direction.
+    wavelike : (n_frequencies, n_materials)
+        Where displacement currents let the field travel rather than diffuse.
+    present : (n,)
+        The materials that the earth has, but for air.
     """
 
     def __init__(self, section: Section, frequencies: Floats, x: Floats, z: Floats) -> None:
@@ -37,8 +41,7 @@ class Reach:
         self.skin_depths, self.decay_lengths = np.sqrt(2) / abs(k_most), 1 / k_least.real
         self.skin_depths[:, AIR] = self.decay_lengths[:, AIR] = np.inf
         self.present = np.setdiff1d(section.edges.materials, [AIR])
-        # 1 for diffusion, and toward 0 for waves that travel far.
-        self.damping = float((np.sqrt(2) * k_least.real / abs(k_least))[:, self.present].min())
+        self.wavelike = k_least.imag > 1.3 * k_least.real
 
         # Between each two levels the field may take the least conductive material found there.
         ends, materials = section.edges
@@ -69,7 +72,3 @@ class Reach:
         """The elevation at which the lowest frequency has suffered this much more `loss`."""
         target = self._loss(np.array([self._floor]))[0, 0] + loss
         return float(np.interp(target, self._losses[0], self._levels))
-
-    def skin_depth(self, materials: Indices) -> Floats:
-        """The least skin depth in each row of `materials`, (n_frequencies, n)."""
-        return self.skin_depths[:, materials].min(axis=2)

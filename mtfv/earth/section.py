@@ -10,7 +10,7 @@ import shapely
 from scipy.constants import epsilon_0, mu_0
 
 from mtfv.earth.parts import FARTHEST, Layer, Polygon, Rectangle, Rock
-from mtfv.physics.grid import Floats, Indices, Mask
+from mtfv.physics.grid import Floats, Indices
 from mtfv.physics.medium import Medium
 
 AIR, SEA = 0, 1
@@ -26,9 +26,12 @@ class Edges(NamedTuple):
     ends: Floats  # (n, 2 ends, x and z)
     materials: Indices  # (n, 2): to the left and to the right, going from the first end
 
-    def reach(self, low: Floats, high: Floats) -> Mask:
-        """Which edges may come into the box between two corners."""
-        return ((self.ends.max(axis=1) > low) & (self.ends.min(axis=1) < high)).all(axis=1)
+    def within(self, low: Floats, high: Floats) -> "Edges":
+        """Those that may reach into a box, where the level and upright ones are made to end."""
+        near = ((self.ends.max(axis=1) > low) & (self.ends.min(axis=1) < high)).all(axis=1)
+        ends = self.ends[near]
+        aligned = (ends[:, :1] == ends[:, 1:]).any(axis=2, keepdims=True)
+        return Edges(np.where(aligned, np.clip(ends, low, high), ends), self.materials[near])
 
 
 class Section:
@@ -130,12 +133,6 @@ class Section:
             np.where(abs(ends) >= box, np.sign(ends) * ENDLESS, ends),
             np.array([(left[a, b], left[b, a]) for a, b in contacts]),
         )
-
-    def edges_within(self, low: Floats, high: Floats) -> Floats:
-        """The ends of the edges that reach into a box. Level and upright ones stop at it."""
-        ends = self.edges.ends[self.edges.reach(low, high)]
-        aligned = (ends[:, :1] == ends[:, 1:]).any(axis=2, keepdims=True)
-        return np.where(aligned, np.clip(ends, low, high), ends)
 
     def ground_between(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         """The x of the lowest and of the highest ground on each stretch."""

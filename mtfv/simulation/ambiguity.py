@@ -4,12 +4,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from mtfv.earth.layout import TOUCHING, Scene
+from mtfv.earth.scene import TOUCHING, Scene
 from mtfv.earth.section import SEA
 from mtfv.errors import warn
 from mtfv.physics.grid import Floats, Mask
-
-_EXACTLY = 1e-6  # metres
 
 
 def ambiguity(scene: Scene, rtol: float) -> Floats:
@@ -29,7 +27,7 @@ def ambiguity(scene: Scene, rtol: float) -> Floats:
     contacts = ends[(materials > SEA).all(axis=1) & (ends[:, 0, 1] != ends[:, 1, 1])]
     if len(contacts):
         lines = shapely.multilinestrings(np.clip(contacts, -1e10, 1e10))
-        touching = shapely.dwithin(lines, shapely.points(stations), _EXACTLY)
+        touching = shapely.dwithin(lines, shapely.points(stations), TOUCHING)
         _report(scene, touching & ~singular, "a contact, where TM has two values")
     _report(scene, singular, "a kink of the ground or a sloping contact, where TM is singular")
     return openness * singular

@@ -10,8 +10,8 @@ from mtfv import checks
 from mtfv.data.response import AXES, make_response
 from mtfv.data.survey import Survey
 from mtfv.earth.design import scene_of
-from mtfv.earth.layout import Scene
 from mtfv.earth.model import Earth
+from mtfv.earth.scene import Scene
 from mtfv.errors import warn
 from mtfv.physics.grid import Floats
 from mtfv.physics.layered import layered_field

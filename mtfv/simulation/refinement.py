@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mtfv.earth.cutting import Cut
-from mtfv.earth.layout import Layout, Scene
+from mtfv.earth.layout import Layout
+from mtfv.earth.scene import Scene
 from mtfv.earth.section import AIR
 from mtfv.errors import InputError
 from mtfv.physics import placement
@@ -19,6 +20,7 @@ from mtfv.simulation.problem import Geometry, Problem
 from mtfv.simulation.resources import Pool
 
 _LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
+_ROOMS = (1, 10, 100)  # the padding in skin depths, times rtol
 _BYTES_PER_NODE = 2500
 
 
@@ -60,11 +62,14 @@ class Band:
             # What is left is judged by how far the extrapolated value has moved.
             moved, corrected = _distance(best, values[open_modes]), _distance(best, current)
             errors[open_modes] = (
-                1.5 * moved / layout.slowest + 0.1 * corrected + outside[open_modes]
+                (1 if fine <= 3 else 2) * moved / layout.slowest
+                + 0.1 * corrected
+                + outside[open_modes]
             )
             previous[open_modes], values[open_modes] = current, best
             if coarse > 1:
-                open_modes = np.flatnonzero(self._worst(errors) > self.rtol)
+                curable = errors - np.maximum(outside - self.rtol / 2, 0)
+                open_modes = np.flatnonzero(self._worst(curable) > self.rtol)
             if not len(open_modes):
                 break
         return Answer(values, errors)
@@ -78,7 +83,7 @@ class Band:
         Finer cells cannot show that error, so it is measured by cutting off the outer cells.
         """
         every = np.arange(len(self.modes))
-        for room in np.array([1, 10, 100]) / self.rtol:
+        for room in np.divide(_ROOMS, self.rtol):
             layout = Layout(self.scene, self.frequencies, self.rtol, room)
             if (needed := _BYTES_PER_NODE * np.prod(layout.size(1))) > max(self.memory, 1e9):
                 raise InputError(
@@ -96,7 +101,7 @@ class Band:
     ) -> Complex:
         scene, section = self.scene, self.scene.section
         grid = layout.grid(level, trimmed=trimmed)
-        edges = section.edges_within(grid.nodes.min(axis=0), grid.nodes.max(axis=0))
+        edges = section.edges.within(grid.nodes.min(axis=0), grid.nodes.max(axis=0)).ends
         if grid.tensor is not None:  # Its lines run along every level or upright edge.
             edges = edges[(edges[:, 0] != edges[:, 1]).all(axis=1)]
         if len(edges):

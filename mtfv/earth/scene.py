@@ -1,0 +1,54 @@
+"""An earth with stations in it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mtfv.earth.bending import Bending
+from mtfv.earth.corners import Corners, find_corners
+from mtfv.earth.section import Section
+from mtfv.physics.grid import Floats, Mask
+
+TOUCHING = 2e-4  # metres; a station this near a corner is on it
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """An earth and stations at (x, z), in the section's coordinates.
+
+    If `plain`, its grids must be discretize meshes as they stand.
+    """
+
+    section: Section
+    x: Floats
+    z: Floats
+    plain: bool = False
+
+    @cached_property
+    def corners(self) -> Corners:
+        """The earth's corners."""
+        return find_corners(self.section)
+
+    @cached_property
+    def bending(self) -> Bending:
+        """The shape of the rows."""
+        return Bending(self.section, self.x, plain=self.plain)
+
+    @property
+    def buried(self) -> Mask:
+        """Which stations are not on the ground or the seafloor."""
+        return self.z != self.section.elevation(self.x)
+
+    def distance(self, ends: Floats) -> Floats:
+        """How far each straight piece, (n, 2 ends, x and z), is from the nearest station."""
+        start, end = (ends[..., 0] + 1j * ends[..., 1]).T[..., None]
+        middle, turn = (start + end) / 2, np.exp(-1j * np.angle(end - start))
+        nearest = np.full(len(ends), np.inf)
+        for stations in np.array_split(self.x + 1j * self.z, 1 + len(self.x) * len(ends) // 10**6):
+            offsets = (stations - middle) * turn
+            beyond = np.maximum(abs(offsets.real) - abs(end - middle), 0)
+            nearest = np.minimum(
+                nearest, np.hypot(beyond, offsets.imag).min(axis=1, initial=np.inf)
+            )
+        return nearest

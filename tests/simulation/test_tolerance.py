@@ -1,0 +1,189 @@
+import numpy as np
+import pytest
+from discretize import TensorMesh
+from scipy.constants import epsilon_0, mu_0
+from slab import slab_impedance
+from truths import distance, error_against, model, orders, table
+
+import mtfv
+from benchmarks.random_earths import KINDS, random_case
+from mtfv import AccuracyWarning, Earth, InputError, Layer, Polygon, Rectangle, Survey, forward
+from mtfv.earth.design import scene_of
+from mtfv.simulation.refinement import Band
+from mtfv.simulation.resources import Pool
+
+INF = np.inf
+
+
+@pytest.mark.parametrize("rtol", [0.01, 0.002])
+@pytest.mark.parametrize(
+    "name", ["commemi-2d0", "commemi-2d1", "broadband", "anisotropic", "hill", "seafloor"]
+)
+def test_reference_models_are_within_the_tolerance_and_the_estimate(name, rtol):
+    response = forward(*model(name), rtol=rtol)
+    assert response.error_estimate.max() <= rtol
+    assert error_against(response, name) < response.error_estimate.max() + 6e-4
+
+
+def test_commemi_2d4_agrees_with_the_published_figures():
+    published = table("published")
+    expected = published[published["model"] == "commemi-2d4"]["apparent_resistivity"]
+    computed = forward(*model("commemi-2d4")).apparent_resistivity
+    np.testing.assert_allclose(computed.values.ravel(), expected, rtol=0.025)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_random_earth_is_within_the_tolerance_of_a_much_finer_solution(kind):
+    earth, survey = random_case(7, kind)
+    assert distance(forward(earth, survey, 0.01), forward(earth, survey, 0.001)) < 0.009
+
+
+@pytest.mark.parametrize("shear", [0.6, -1])
+def test_sloping_contacts_in_dipping_rock_match_the_sheared_slab_series(shear):
+    # Shearing x -> x + shear * z turns TM's a into J a Jᵀ and leaves the surface's readings alone.
+    values, axes = np.linalg.eigh([[1, -shear], [-shear, 1 + shear**2]])
+    dip = -np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
+
+    def rock(rho):
+        return {"resistivity": rho * np.array([values[0], 1, values[1]]), "dip": dip}
+
+    foot, rho = -1000 * shear, [100, 3, 20]
+    middle = [(-500, 0), (500, 0), (500 + foot, -1000), (-500 + foot, -1000)]
+    right = [(500, 0), (INF, 0), (INF, -1000), (500 + foot, -1000)]
+    bodies = [Polygon(vertices=middle, **rock(rho[1])), Polygon(vertices=right, **rock(rho[2]))]
+    earth = Earth([Layer(thickness=1000, **rock(rho[0])), Layer(1e-8)], bodies)
+    x = np.array([-900, -550, -400, 0, 450, 700])
+    impedance = forward(earth, Survey([5], x, "tm"), 0.005).impedance
+    assert 2 * abs(impedance / slab_impedance(rho, 500, 1000, 5, x) - 1).max() < 0.005
+
+
+def test_a_sloping_contact_converges_on_meshes_that_ignore_it():
+    wedge = Polygon(5, [(-400, -100), (400, -500), (-400, -500)])
+    earth, survey = Earth([Layer(100)], [wedge]), Survey([10], [-500, -200, 100])
+    exact, errors = forward(earth, survey, 0.001), []
+    for n in (1, 2, 4):
+        pad = np.diff(100 * 1.6 ** np.linspace(0, 12, 12 * n + 1))
+        widths, heights = (np.r_[pad[::-1], np.full(k * n, 50 / n), pad] for k in (24, 12))
+        heights = np.r_[heights[: -len(pad)], pad / 2]
+        mesh = TensorMesh([widths, heights], ["C", -600 - pad.sum()])
+        sigma = earth.conductivity(mesh)
+        response = mtfv.Simulation2D(mesh, survey=survey, sigma=sigma).response()
+        errors.append(
+            2 * abs(np.log(response.impedance / exact.impedance)).max("station").squeeze()
+        )
+    te, tm = orders(errors).T
+    np.testing.assert_allclose(te, 2, atol=0.3)
+    np.testing.assert_allclose(tm, 1, atol=0.3)
+
+
+def layered_truth(frequency, thickness, rho, mu_r, epsilon_r, dip):
+    """TE's and TM's impedance over two layers, from the textbook formula."""
+    omega, turn = 2 * np.pi * frequency, np.radians(dip)
+    principal = 1 / (1 / np.array(rho) + 1j * omega * epsilon_0 * np.array(epsilon_r)[:, None])
+    along = principal[:, 0] * np.cos(turn) ** 2 + principal[:, 2] * np.sin(turn) ** 2
+    for resistivity in (principal[:, 1], along):
+        z = np.sqrt(1j * omega * mu_0 * np.array(mu_r) * resistivity)
+        t = np.tanh(z[0] / resistivity[0] * thickness)
+        yield z[0] * (z[1] + z[0] * t) / (z[0] + z[1] * t)
+
+
+@pytest.mark.parametrize(("frequency", "thickness"), [(1, 2e4), (5e5, 20)])
+def test_layers_with_anisotropy_permeability_and_permittivity_match_the_closed_form(
+    frequency, thickness
+):
+    rho, mu_r, epsilon_r, dip = [[3e3, 1e4, 9e3], [500, 100, 2e3]], [2, 1.2], [15, 4], [30, -70]
+    exact = list(layered_truth(frequency, thickness, rho, mu_r, epsilon_r, dip))
+    layers = [
+        Layer(rho[i], h, dip=dip[i], mu_r=mu_r[i], epsilon_r=epsilon_r[i])
+        for i, h in enumerate([thickness, None])
+    ]
+    earth, survey = Earth(layers), Survey([frequency])
+    response = forward(earth, survey)
+    np.testing.assert_allclose(response.impedance[:, 0, 0], exact, rtol=1e-12)
+    assert (response.error_estimate == 0).all()
+
+    heights = np.full(220, thickness / 100)
+    for kind, mesh in (
+        (mtfv.Simulation1D, TensorMesh([heights], [-2 * thickness])),
+        (mtfv.Simulation2D, mtfv.design_mesh(earth, survey)),
+    ):
+        properties = {"mu": earth.permeability(mesh), "epsilon": earth.permittivity(mesh)}
+        simulation = kind(mesh, survey=survey, sigma=earth.conductivity(mesh), **properties)
+        np.testing.assert_allclose(simulation.response().impedance[:, 0, 0], exact, rtol=3e-3)
+
+
+def test_the_seafloor_of_a_flat_sea_sees_only_what_lies_beneath():
+    earth = Earth([Layer(1, 1500), Layer(100)], topography=[(0, -1000)], sea_resistivity=0.3)
+    response = forward(earth, Survey([0.01, 1000]))
+    assert response.z == -1000
+    exact = mtfv.layered_impedance([1, 100], [500], [0.01, 1000])
+    np.testing.assert_allclose(response.impedance[..., 0], [exact, exact], rtol=1e-12)
+
+
+def test_a_mirrored_earth_gives_a_mirrored_response_and_the_opposite_tipper():
+    def response(sign):
+        outline = np.array([(-300, -200), (900, -400), (100, -900)]) * [sign, 1]
+        body = Polygon([3, 10, 12], outline, dip=25 * sign, mu_r=1.5)
+        terrain = np.array([(-2000, -150), (500, 60), (1500, 0)]) * [sign, 1]
+        earth = Earth([Layer(100, 500), Layer(30)], [body], terrain, 0.3)
+        return forward(earth, Survey([3], sign * np.array([-1500, -400, 200, 1000])))
+
+    one, other = response(1), response(-1)
+    assert distance(one, other.assign(tipper=-other.tipper)) < 1e-4
+    assert abs(one.tipper).max() > 0.1
+
+
+def test_a_cliff_gives_the_same_answer_whether_rows_follow_it_or_not():
+    earth = Earth([Layer(100)], topography=[(0, 0), (100, 220)])
+    cut = forward(earth, Survey([30], [-200, 300]), 0.005)
+    followed = forward(earth, Survey([30], [-200, 300, 50]), 0.005).isel(station=[0, 1])
+    assert distance(cut, followed) < 0.005
+
+
+def test_the_estimate_sees_padding_that_is_too_thin(monkeypatch):
+    earth, survey = (
+        Earth([Layer(1000)], [Rectangle(1, (0, INF), (-5e3, 0))]),
+        Survey([1], [-3e3], "te"),
+    )
+    settles = np.ones((1, 1), bool)
+    band = Band(scene_of(earth, survey), survey.frequencies, ("te",), settles, 0.01, 1e9, Pool(1))
+    truth = forward(earth, survey, 0.002).impedance.item()
+    monkeypatch.setattr("mtfv.simulation.refinement._ROOMS", (0.015,))
+    values, errors = band.solve()
+    error = 2 * abs(values[0, 0, 0, 0] / truth - 1)
+    assert 0.005 < error < errors[0, 0, 0, 0]
+
+
+def test_a_tolerance_beyond_the_memory_budget_gives_a_warning_and_an_honest_estimate():
+    with pytest.warns(AccuracyWarning, match=r"rtol = 0.0005 was not reached within 0.05 GB"):
+        response = forward(*model("commemi-2d1"), rtol=5e-4, memory=5e7)
+    assert 6e-4 < error_against(response, "commemi-2d1") < response.error_estimate.max()
+
+
+def test_a_station_on_a_contact_gets_the_mean_of_both_sides_and_a_warning():
+    earth = Earth([Layer(100)], [Rectangle(10, (0, INF), (-500, 0))])
+    with pytest.warns(AccuracyWarning, match=r"Station 1 \(x = 0 m\) lies on a contact"):
+        left, on, right = forward(
+            earth, Survey([1], [-0.001, 0, 0.001], "tm")
+        ).impedance.values.ravel()
+    assert on == pytest.approx((left + right) / 2, rel=2e-3)
+    assert left / right == pytest.approx(10, rel=2e-3)
+
+
+def test_a_station_on_a_kink_gets_a_warning_and_a_large_estimate_in_tm_alone():
+    earth, _ = model("hill")
+    with pytest.warns(AccuracyWarning, match="Station 0 .* kink"):
+        errors = forward(earth, Survey([2], [225, 0])).error_estimate.values.ravel()
+    assert (errors < 0.01).tolist() == [True, True, False, True]
+
+
+def test_a_station_in_the_air_is_moved_to_the_ground():
+    earth, _ = model("hill")
+    with pytest.warns(AccuracyWarning, match="from z = 500 to 450"):
+        assert forward(earth, Survey([2], [[0, 500]])).z == 450
+
+
+@pytest.mark.parametrize("rtol", [0, -0.01, 1e-6, 1, 5, np.nan, "0.01", [0.01], None])
+def test_a_tolerance_out_of_range_is_refused(rtol):
+    with pytest.raises(InputError, match="rtol is"):
+        forward(*model("commemi-2d1"), rtol=rtol)
