@@ -61,9 +61,13 @@ class Demands:
         """A corner asks for cells so small that its singularity does no harm."""
         scene = self._scene
         points, materials, shortest, exponents = scene.corners
-        near = KDTree(np.c_[scene.x, scene.z]).query(points)[0]
+        near, next_nearest = (
+            KDTree(np.unique(np.c_[scene.x, scene.z], axis=0)).query(points, 2)[0].T
+        )
         size = np.minimum(self._skin(materials, near), 3 * shortest)
-        size = np.minimum(size, np.where(near < TOUCHING, 0.03 * size, 0.5 * near))
+        # A station on the corner is read to first order only.
+        under_station = np.minimum(self._rtol * size, 0.5 * next_nearest)
+        size = np.where(near < TOUCHING, under_station, np.minimum(size, 0.5 * near))
         # The error that cells of size h leave is about strength x (h / size) ** (2 exponent).
         reached = np.exp(-2 * np.minimum(self._reach.loss(*points.T), 100))
         strength = np.clip(9 * (1 - exponents) ** 2, 1e-9, 1) * reached
