@@ -1,7 +1,7 @@
 """The cases. To add one, write a function that yields its rows and put it in `CASES`."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -95,6 +95,24 @@ def forward() -> Iterator[Row]:
     )
 
 
+def jacobian() -> Iterator[Row]:
+    """Data and sensitivities to the earth's cells, for a new model at each call."""
+    simulation, new_model = ours.earth_simulation()
+
+    def seconds(derive: Callable[..., object]) -> float:
+        def call() -> None:
+            fields = simulation.fields(model := new_model())
+            derive(model, simulation.dpred(model, f=fields), fields)
+
+        return best_time(call, repeats=4)
+
+    whole = seconds(lambda m, _, f: simulation.getJ(m, f=f))
+    yield in_units_of_s("Forward and the full Jacobian, one thread", whole, 18)
+    yield in_units_of_s("Forward and Jtvec, one thread", seconds(simulation.Jtvec), 70)
+    beyond = in_fresh_process(fresh.jacobian_memory)
+    yield at_most("Jacobian, peak memory beyond its own size", beyond, 1200, "{:.0f} MB")
+
+
 def startup() -> Iterator[Row]:
     """Imports and compilation, which the other cases leave out."""
     with tempfile.TemporaryDirectory() as empty:
@@ -105,4 +123,7 @@ def startup() -> Iterator[Row]:
     yield Row("First dpred of a process, with its set-up", f"{warm:.2f} s")
 
 
-CASES = {case.__name__: case for case in (unit, dpred, scaling, memory, layered, forward, startup)}
+CASES = {
+    case.__name__: case
+    for case in (unit, dpred, scaling, memory, layered, forward, jacobian, startup)
+}

@@ -19,6 +19,15 @@ def peak_memory(n_frequencies: int) -> float:
     return peak_megabytes()
 
 
+def jacobian_memory() -> float:
+    """The process's peak, in MB beyond the Jacobian's own size, after making two in turn."""
+    from benchmarks import ours
+
+    simulation, new_model = ours.earth_simulation()
+    sizes = [simulation.getJ(new_model()).nbytes for _ in range(2)]
+    return peak_megabytes() - sizes[0] / 1e6
+
+
 def start_up(cache: str) -> tuple[float, float]:
     """Seconds to import, and to make the first call, with compiled code kept in `cache`."""
     os.environ["NUMBA_CACHE_DIR"] = cache

@@ -20,6 +20,14 @@ def simulation(
     return made, np.log(conductivity)
 
 
+def earth_simulation() -> tuple[mtfv.Simulation2D, Callable[[], NDArray[np.float64]]]:
+    """A simulation whose model is the earth's cells alone, and a source of new models."""
+    made, model = simulation()
+    rng, earth = np.random.default_rng(0), made.mesh.cell_centers[:, 1] < 0
+    made.sigmaMap = maps.ExpMap() * maps.InjectActiveCells(made.mesh, earth, np.log(1e-8))
+    return made, lambda: model[earth] + rng.uniform(-0.05, 0.05, earth.sum())
+
+
 def dpred_call(
     frequencies: NDArray[np.float64] = workload.FREQUENCIES, split: int = 1, workers: int = 1
 ) -> Callable[[], object]:

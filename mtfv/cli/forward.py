@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import mtfv
+from mtfv.cli.cluster import add_computing_options, connected
 from mtfv.cli.figures import add_plot_option
 from mtfv.cli.table import format_table
 from mtfv.cli.terminal import progress_bar, tell
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="R",
         help="relative tolerance in apparent resistivity (default: %(default)s)",
     )
-    parser.add_argument("--workers", type=int, metavar="N", help="threads (default: all cores)")
+    add_computing_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -34,8 +35,10 @@ def run(arguments: argparse.Namespace) -> None:
 
     check_outputs(filter(None, [arguments.output, arguments.plot]), inputs=[arguments.model])
     earth, survey = mtfv.read_model(arguments.model)
-    with progress_bar("frequencies") as progress:
-        response = mtfv.forward(earth, survey, arguments.rtol, arguments.workers, progress=progress)
+    with connected(arguments.scheduler) as client, progress_bar("frequencies") as progress:
+        response = mtfv.forward(
+            earth, survey, arguments.rtol, arguments.workers, client, progress=progress
+        )
 
     writers: dict[Path, Writer] = {}
     if arguments.plot:

@@ -1,8 +1,7 @@
-"""What the simulations share: properties, options, caches, and SimPEG's methods."""
+"""What the simulations share: properties, options, caches, and the forward methods."""
 
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from functools import partial
 from inspect import signature
 from typing import Any, ClassVar
 
@@ -24,10 +23,12 @@ from mtfv.physics.grid import AIR_LIMIT, Floats, Grid, Mask
 from mtfv.physics.medium import MU, Medium
 from mtfv.simulation.advice import Adviser
 from mtfv.simulation.fields import Fields
+from mtfv.simulation.jacobian import Jacobian
 from mtfv.simulation.problem import Geometry, Problem, transfer_functions
-from mtfv.simulation.properties import cell_values, columns_of
+from mtfv.simulation.properties import cell_values, medium_properties
 from mtfv.simulation.request import Request
 from mtfv.simulation.resources import Pool, factor_memory, require_memory
+from mtfv.solver.factors import Solver
 
 _SIMPEG_OPTIONS = ("model", "counter", "verbose", "sensitivity_path")
 
@@ -42,6 +43,8 @@ class _Setup:
     adviser: Adviser
     insulating: Mask = field(default_factory=lambda: np.zeros(0, bool))
     geometry: Geometry | None = None
+    fields: Fields | None = None
+    jacobian: tuple[Jacobian, Floats, dict[str, Any]] | None = None  # with its model and maps
 
 
 class Simulation(BaseSimulation):
@@ -87,7 +90,7 @@ class Simulation(BaseSimulation):
         self._assign(epsilon=epsilon)
         self.solver, self.solver_opts = solver, {} if solver_opts is None else solver_opts
         self.workers, self.executor, self.memory = workers, executor, memory
-        self._solver_factory(), self._pool(), self._memory_budget()
+        self._chosen_solver(), self._pool(), self._memory_budget()
         self._set_model(model)
 
     def _assign(self, **alternatives: Any) -> None:
@@ -137,9 +140,27 @@ class Simulation(BaseSimulation):
         self._request = None if survey is None else self._translate(survey)
         self._survey, self._setup = survey, None
 
+    @property
+    def solver(self) -> Any:
+        """A pymatsolver class, or None for mtfv's own solver."""
+        return self._solver and self._solver.kind
+
+    @solver.setter
+    def solver(self, kind: Any) -> None:
+        if kind is not None and not (isinstance(kind, type) and hasattr(kind, "solve")):
+            raise InputError(
+                f"solver is {kind!r}; it must be a pymatsolver class such as "
+                "pymatsolver.SolverLU, or None for mtfv's own."
+            )
+        self._solver = None if kind is None else Solver(kind)
+
     def _translate(self, survey: Any) -> Request:
         checks.instance("survey", survey, Survey)
         return Request.of(survey)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle has no caches, and no executor, since none can be pickled."""
+        return vars(self) | {"_setup": None, "executor": None}
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.mesh.n_cells} cells, {self.survey!r})"
@@ -175,12 +196,24 @@ class Simulation(BaseSimulation):
         return self._prepared().request.data(self._readings(m, f))
 
     def _readings(self, m: ArrayLike | None, f: Fields | None) -> Complex:
+        if m is None and isinstance(f, Fields) and f._problem.geometry is self._prepared().geometry:
+            return f._readings
+        problem = self._problem(m)
+        solved = self._solved(problem, f)
+        return problem.read(self._pool()) if solved is None else solved._readings
+
+    def _solved(self, problem: Problem, f: Fields | None) -> Fields | None:
+        """The given fields or the last ones, if they are exactly those of this problem."""
         if f is not None:
             checks.instance("f", f, Fields)
-            if m is None and f._problem.geometry is self._prepared().geometry:
-                return f._readings
-        problem = self._problem(m)
-        return f._readings if f and f._problem.same_as(problem) else problem.read(self._pool())
+        known = (f, self._prepared().fields)
+        return next((one for one in known if one and one._problem.same_as(problem)), None)
+
+    def _solve(self, problem: Problem) -> Fields:
+        setup = self._prepared()
+        setup.fields = setup.jacobian = None  # Free the old factors before making new ones.
+        setup.fields = Fields(problem, self._pool(), self._memory_budget())
+        return setup.fields
 
     def fields(self, m: ArrayLike | None = None) -> Fields:
         """Solve for E and H over the whole mesh.
@@ -190,7 +223,7 @@ class Simulation(BaseSimulation):
         m : (n_parameters,) array_like, optional
             The model, if the simulation has maps. The last one given by default.
         """
-        return Fields(self._problem(m), self._pool(), self._memory_budget())
+        return self._solve(self._problem(m))
 
     def _set_model(self, m: ArrayLike | None) -> None:
         if m is None:
@@ -232,13 +265,10 @@ class Simulation(BaseSimulation):
     def _problem(self, m: ArrayLike | None) -> Problem:
         """The problem for a model, from exact copies of the properties."""
         self._set_model(m)
-        setup, properties = self._prepared(), np.zeros((5, self.mesh.n_cells))
-        for name, table in self._stated().items():
-            for row, column in columns_of(name, len(table)).items():
-                properties[row] = 1 / table[column] if name == "rho" else table[column]
-
+        setup, stated = self._prepared(), self._stated()
+        properties = medium_properties(stated)
         insulating = properties[:MU].max(axis=0) <= AIR_LIMIT
-        dipping, geometry, request = Medium(properties).dipping, setup.geometry, setup.request
+        dipping, geometry, request = 6 in map(len, stated.values()), setup.geometry, setup.request
         if (
             geometry is None
             or dipping > geometry.dipping
@@ -255,23 +285,16 @@ class Simulation(BaseSimulation):
             epsilon = cell_values("epsilon", self.epsilon, self.mesh.n_cells)[0] * ~geometry.air
         medium = Medium(properties, epsilon)
         problem = Problem(
-            geometry, medium, request.frequencies, request.modes, self._solver_factory()
+            geometry, medium, request.frequencies, request.modes, self._chosen_solver()
         )
         setup.adviser.inspect(problem)
         return problem
 
-    def _solver_factory(self) -> Any:
+    def _chosen_solver(self) -> Solver | None:
         checks.instance("solver_opts", self.solver_opts, dict)
-        if self.solver is None:
-            if self.solver_opts:
-                raise InputError("solver_opts is given without a solver; ours takes no options.")
-            return None
-        if not (isinstance(self.solver, type) and hasattr(self.solver, "solve")):
-            raise InputError(
-                f"solver is {self.solver!r}; it must be a pymatsolver class such as "
-                "pymatsolver.SolverLU, or None for mtfv's own."
-            )
-        return partial(self.solver, **self.solver_opts)
+        if self.solver is None and self.solver_opts:
+            raise InputError("solver_opts is given without a solver; mtfv's own takes no options.")
+        return self._solver and Solver(self.solver, self.solver_opts)
 
     def _pool(self) -> Pool:
         return Pool(self.workers, self.executor)

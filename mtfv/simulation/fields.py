@@ -1,6 +1,5 @@
 """The electric and magnetic fields of one model over the whole mesh."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from mtfv.physics.grid import Floats, Grid
 from mtfv.physics.medium import MU
 from mtfv.simulation.problem import Batch, Problem
 from mtfv.simulation.resources import Pool, require_memory
-from mtfv.solver.factors import Factors
 
 
 class Fields:
@@ -40,7 +38,9 @@ class Fields:
             "Use fewer of either, or dpred or response, which keep no fields.",
         )
         room = 0 if pool.executor is not None else memory // problem.batch_memory
-        tasks = [partial(_solve, batch, keep=i < room) for i, batch in enumerate(batches)]
+        tasks: list[Any] = [
+            batch.solve if i < room else batch.solution for i, batch in enumerate(batches)
+        ]
         solved = list(pool.run(tasks, problem.batch_memory))
         self._problem = problem
         self._solutions = [u for u, _ in solved]
@@ -121,11 +121,6 @@ class Fields:
         name, units = ("magnetic", "A/m") if magnetic else ("electric", "V/m")
         dimensions = ("frequency", where, "axis")[: values.ndim]
         return xr.DataArray(values, coordinates, dimensions, name, {"units": units})
-
-
-def _solve(batch: Batch, *, keep: bool) -> tuple[Complex, Factors | None]:
-    u, factors = batch.solve()
-    return u, factors if keep else None
 
 
 def _gradients(grid: Grid, u: Complex) -> Complex:

@@ -1,6 +1,7 @@
 """The discrete problem: what a grid fixes, and the batches of frequencies that solve it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -64,9 +65,20 @@ class Batch:
     source_terms: Complex
     source_weights: Complex
     reference: Floats
-    fixed: Mask
+    known: Mask  # the fixed nodes and the reference
     readings: Readings
     solver: Solver | None
+
+    def parts(self) -> Iterator[tuple["Batch", Indices]]:
+        """Itself with its lanes, or parts that fit if it was made on a wider processor."""
+        lanes = np.arange(len(self.omega))
+        if len(lanes) <= WIDTH:
+            yield self, lanes
+            return
+        for some in np.split(lanes, range(WIDTH, len(lanes), WIDTH)):
+            names = "indices", "omega", "source_weights", "reference"
+            systems = replace(self.systems, weights=self.systems.weights[some])
+            yield replace(self, systems=systems, **{n: getattr(self, n)[some] for n in names}), some
 
     def solve(self, wanted: Indices | None = None) -> tuple[Complex, Factors]:
         """The solution at each frequency, everywhere or at the nodes `wanted`, and the factors."""
@@ -74,14 +86,18 @@ class Batch:
         x, factors = solve(self.systems, rhs, wanted, self.solver)
         nodes = slice(None) if wanted is None else wanted
         u = unpack(x[nodes, 0], len(self.omega))
-        u[:, np.append(self.fixed, False)[nodes]] = 1 + self.reference[:, None]
+        u[:, self.known[nodes]] = 1 + self.reference[:, None]
         u[:, -1] = self.reference
         return u, factors
+
+    def solution(self, wanted: Indices | None = None) -> tuple[Complex, None]:
+        """The same without the factors, on any processor."""
+        return np.concatenate([part.solve(wanted)[0] for part, _ in self.parts()]), None
 
     def read(self, u: Complex | None = None) -> Complex:
         """The readings, (n_frequencies, 3, n_stations), of a full solution or of a new one."""
         nodes = self.readings.sensors.nodes
-        at_nodes = self.solve(nodes)[0] if u is None else u[:, nodes]
+        at_nodes = self.solution(nodes)[0] if u is None else u[:, nodes]
         values = self.readings(self.omega, at_nodes).reshape(len(self.omega), 3, -1)
         if not (alive := abs(values[:, MAGNETIC]) > 1e-150).all():
             frequency, station = np.argwhere(~alive)[0]
@@ -104,7 +120,8 @@ class Problem:
 
     def same_as(self, other: "Problem") -> bool:
         """Whether the two have exactly the same solution, read at the same stations."""
-        return all(map(np.array_equal, self._identity(), other._identity()))
+        pairs = zip(self._identity(), other._identity(), strict=True)
+        return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs)
 
     def _identity(self) -> tuple[Any, ...]:
         medium, geometry = self.medium, self.geometry
@@ -130,14 +147,14 @@ class Problem:
         equation = self.equation(mode, omega[indices[0]])
         readings = Readings(geometry.sensors, equation.coefficients, magnetic=equation.magnetic)
         fixed, plan = geometry.plan(mode)
-        batches = []
+        known, batches = np.append(fixed, True), []
         for chosen in np.split(indices, range(WIDTH, len(indices), WIDTH)):
             w = omega[chosen]
             systems = Systems(plan, equation.terms, term_weights(w), self.medium.epsilon is None)
             reference = equation.reference(w, geometry.burial)
             source = equation.source_terms, equation.source_weights(w, reference)
             batches.append(
-                Batch(mode, chosen, w, systems, *source, reference, fixed, readings, self.solver)
+                Batch(mode, chosen, w, systems, *source, reference, known, readings, self.solver)
             )
         return equation, batches
 

@@ -3,7 +3,10 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from discretize.utils import Identity
 from scipy.constants import mu_0
+from scipy.sparse.linalg import LinearOperator
 
 from mtfv import checks
 from mtfv.errors import InputError
@@ -21,7 +24,7 @@ _COLUMNS = {
 }
 
 
-def columns_of(name: str, width: int) -> dict[int, int]:
+def _columns_of(name: str, width: int) -> dict[int, int]:
     """For each property that `name` sets, the column of its values that does so."""
     return {MU: 0} if name == "mu" else _COLUMNS[width]
 
@@ -55,3 +58,27 @@ def cell_values(name: str, given: Any, n_cells: int) -> Floats:
         definite = table[4] ** 2 < table[0] * table[2]
         checks.require(f"{name}_xz", table[4], definite, "smaller than the root of xx times zz")
     return table
+
+
+def medium_properties(stated: dict[str, Floats]) -> Floats:
+    """A medium's properties, from the cell values of mu and of sigma or rho."""
+    properties = np.zeros((5, stated["mu"].shape[1]))
+    for name, table in stated.items():
+        for row, column in _columns_of(name, len(table)).items():
+            properties[row] = 1 / table[column] if name == "rho" else table[column]
+    return properties
+
+
+def medium_derivative(name: str, table: Floats, derivative: Any, size: int) -> sp.csr_array:
+    """The derivative of a medium's stacked properties, from what the map of `name` returns."""
+    if isinstance(derivative, Identity):
+        derivative = derivative * sp.eye(size)
+    elif isinstance(derivative, LinearOperator):
+        derivative = derivative @ np.eye(size)
+    derivative, n = sp.csr_array(derivative), table.shape[1]
+    places = np.transpose(list(_columns_of(name, len(table)).items()))
+    rows, columns = (places[..., None] * n + np.arange(n)).reshape(2, -1)
+    slopes = -1 / table.ravel()[columns] ** 2 if name == "rho" else np.ones(len(rows))
+    # A map may give one value for all cells.
+    entries = slopes, (rows, columns % derivative.shape[0])
+    return sp.csr_array(entries, (5 * n, derivative.shape[0])) @ derivative

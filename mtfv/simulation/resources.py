@@ -1,6 +1,7 @@
 """Threads, executors and memory: where batches run, and whether they fit."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from math import log2
 from pathlib import Path
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import psutil
 
@@ -80,8 +82,20 @@ class Pool:
             yield from (task() for task in tasks)
 
 
+def _submit(executor: Any, tasks: Sequence[Callable[[], Result]]) -> list[Any]:
+    """Each task carries all that it needs, so a scheduler can run it again if a worker is lost."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None or not isinstance(executor, distributed.Client):
+        return [executor.submit(task) for task in tasks]
+    # Dask would hash each task, and advise scattering its data, which a lost worker takes along.
+    with sys.modules["dask"].config.set(
+        {"distributed.admin.large-graph-warning-threshold": "1 TB"}
+    ):
+        return [executor.submit(task, key=f"mtfv-{uuid4().hex}") for task in tasks]
+
+
 def _gather(executor: Any, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
-    futures = [executor.submit(task) for task in tasks][::-1]
+    futures = _submit(executor, tasks)[::-1]
     try:
         while futures:
             yield futures.pop().result()

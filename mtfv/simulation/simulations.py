@@ -9,10 +9,10 @@ from mtfv import checks
 from mtfv.physics.equation import Complex
 from mtfv.physics.medium import MODES
 from mtfv.physics.network import A_ZZ, C
-from mtfv.simulation.base import Simulation
+from mtfv.simulation.sensitivities import DifferentiableSimulation
 
 
-class Simulation2D(Simulation):
+class Simulation2D(DifferentiableSimulation):
     """TE and TM on a mesh in the (x, z) plane, as a SimPEG simulation.
 
     Cells of 1e-7 S/m or less that connect to the top of the mesh are air.
@@ -65,7 +65,7 @@ class Simulation2D(Simulation):
     _mesh_kinds = (TensorMesh, CurvilinearMesh)
 
 
-class Simulation1D(Simulation):
+class Simulation1D(DifferentiableSimulation):
     """A layered earth on a 1D mesh, as a SimPEG simulation.
 
     The mesh's one axis is elevation, so its cells run from the bottom up. Below the mesh the

@@ -1,14 +1,13 @@
 """Solving a batch of symmetric systems, by our own factorisation or by pymatsolver's."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
+import pymatsolver
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from pymatsolver import SolverLU
 
 from mtfv.solver import ldlt
 from mtfv.solver.lanes import Lanes, allocate, pack, unpack
@@ -16,11 +15,28 @@ from mtfv.solver.ordering import Indices
 from mtfv.solver.plan import Plan
 
 Complex = NDArray[np.complex128]
-Solver = Callable[[sp.csc_matrix], Any]
 
 # The largest residual accepted, relative to the terms that cancel in its row.
 _RESIDUAL = 1e-11
 _RESIDUAL_OF_OTHERS = 1e-6
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A pymatsolver class and its options."""
+
+    kind: Any
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Some of pymatsolver's classes are made by a function, and pickle only by name."""
+        name = self.kind.__name__
+        own = getattr(pymatsolver, name, None) is self.kind
+        return _unpickled, (name if own else self.kind, self.options)
+
+
+def _unpickled(kind: Any, options: dict[str, Any]) -> Solver:
+    return Solver(getattr(pymatsolver, kind) if isinstance(kind, str) else kind, options)
 
 
 @dataclass(frozen=True)
@@ -74,7 +90,7 @@ def solve(
         logging.getLogger("mtfv").debug("A matrix needs pivoting; SuperLU takes it over.")
         del ours
     np.copyto(x, rhs)
-    theirs = _ForeignFactors(systems, solver or SolverLU)
+    theirs = _ForeignFactors(systems, solver or Solver(pymatsolver.SolverLU))
     theirs.solve(x)
     return x, theirs
 
@@ -124,7 +140,7 @@ class _ForeignFactors:
         self._unknowns = systems.plan.unknowns
         self._matrices = [systems.matrix(i) for i in range(len(systems))]
         try:
-            self._inverses = [solver(A) for A in self._matrices]
+            self._inverses = [solver.kind(A, **solver.options) for A in self._matrices]
         except RuntimeError as error:
             raise np.linalg.LinAlgError(f"A matrix could not be factorised: {error}") from error
 

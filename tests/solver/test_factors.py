@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pymatsolver import SolverLU
 
-from mtfv.solver.factors import Systems, solve
+from mtfv.solver.factors import Solver, Systems, solve
 from mtfv.solver.lanes import WIDTH, pack, unpack
 from mtfv.solver.plan import analyse
 
@@ -74,7 +74,7 @@ def test_a_solver_that_returns_zeros_is_caught():
             return 0 * rhs
 
     with pytest.raises(np.linalg.LinAlgError, match="Silent did not solve"):
-        solve(two_by_two([2, 1, 2], True), pack(np.ones((1, 2, 1))), solver=Silent)
+        solve(two_by_two([2, 1, 2], True), pack(np.ones((1, 2, 1))), solver=Solver(Silent))
 
 
 def test_a_processor_without_avx512_gets_four_lanes_and_the_same_answer(tmp_path):
