@@ -8,6 +8,8 @@ from mtfv.physics.grid import Floats, Grid
 from mtfv.physics.medium import MU, STRIKE, XX, XZ, ZZ, Medium
 from mtfv.physics.placement import rounding
 
+_LEAK = 0.3
+
 
 def cell_medium(section: Section, grid: Grid) -> Medium:
     """Each cell's material, or the average of its materials."""
@@ -31,7 +33,15 @@ def cell_medium(section: Section, grid: Grid) -> Medium:
     averaged = rocks @ shares.T
     chords = np.array([cut.chords[cell] for cell in cut.pieces])
     mixed = shares.max(axis=1) < 1
-    averaged[np.ix_([XX, ZZ, XZ], mixed)] = _laminate(rocks, shares[mixed], chords[mixed])
+    plane = np.ix_([XX, ZZ, XZ], mixed)
+    laminate = np.array(_laminate(rocks, shares[mixed], chords[mixed]))
+    # A slanting laminate ties all four nodes to its resistive side, which would pinch a conductive
+    # body by a cell. Such a body keeps part of its conductance across the contact.
+    width, height = np.ptp(grid.nodes[grid.cells[cells]], axis=1).T
+    slant = np.sin(2 * np.arctan2(chords.imag / height, chords.real / width)) ** 2
+    body = shares.shape[1] - 1 - np.argmax(shares[:, ::-1] > 0, axis=1)
+    leak = _LEAK * slant * (rocks[XX, body] > averaged[XX])
+    averaged[plane] = laminate + leak[mixed] * (averaged[plane] - laminate)
     # Isotropic rocks between level or upright contacts conduct along them as along strike.
     for axis in (XX, ZZ):
         same = np.isclose(averaged[axis], averaged[STRIKE], rtol=1e-12, atol=0)

@@ -35,11 +35,11 @@ class Demands:
     """
 
     def __init__(
-        self, scene: Scene, reach: Reach, edges: Edges, rtol: float, finest: float
+        self, scene: Scene, reach: Reach, edges: Edges, rtol: float, finest: float, depth: float
     ) -> None:
-        """No scale is below `finest`."""
+        """No scale is below `finest`, and no corner is graded by a greater factor than `depth`."""
         self._scene, self._reach, self._rtol, self._finest = scene, reach, rtol, finest
-        asked = [*self._corners(), *self._edges(edges), *self._stations(), *self._waves()]
+        asked = [*self._corners(depth), *self._edges(edges), *self._stations(), *self._waves()]
         self.along = [
             np.hstack(
                 [np.reshape(np.broadcast_arrays(p, s), (2, -1)) for a, p, s in asked if a == axis]
@@ -57,7 +57,7 @@ class Demands:
         skin = self._reach.skin_depths[:, materials].min(axis=2)
         return np.maximum(_SKIN * skin * np.cbrt(1 + distance / skin), 0.5 * self._rtol * distance)
 
-    def _corners(self) -> _Asked:
+    def _corners(self, depth: float) -> _Asked:
         """A corner asks for cells so small that its singularity does no harm."""
         scene = self._scene
         points, materials, shortest, exponents = scene.corners
@@ -73,7 +73,7 @@ class Demands:
         strength = np.clip(9 * (1 - exponents) ** 2, 1e-9, 1) * reached
         allowed = self._rtol * np.clip(16 * exponents**4, 0.1, 2)
         harmless = np.minimum(allowed / strength, 1) ** (0.5 / exponents)
-        scales = self._faded(size * np.maximum(harmless, 1e-8), points)
+        scales = self._faded(size * np.maximum(harmless, 1 / depth), points)
 
         sharp = (harmless < 1).any(axis=0)
         self.slowest = float(exponents[sharp & (exponents < 0.5)].min(initial=1))

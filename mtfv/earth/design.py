@@ -11,6 +11,7 @@ from mtfv.data.survey import Survey
 from mtfv.earth.layout import Layout
 from mtfv.earth.model import Earth
 from mtfv.earth.scene import TOUCHING, Scene
+from mtfv.errors import warn
 from mtfv.physics.placement import grounded
 
 _LEVEL = 5
@@ -59,10 +60,17 @@ def design_mesh(earth: Earth, survey: Survey) -> Any:
     True
     """
     scene = replace(scene_of(earth, survey), plain=True)
+    if survey.z is None and (scene.section.surface(scene.x) > scene.z).any():
+        warn(
+            "The mesh is designed for stations on the seafloor, but a simulation puts stations "
+            "given by x alone on the sea's surface. Give them as (x, earth.elevation(x))."
+        )
     # A few cells between stations let the mesh serve other models than this one.
     gaps = np.diff(np.unique(scene.x))
     spacing = 2 * float(np.median(gaps)) if len(gaps) else np.inf
-    layout = Layout(scene, survey.frequencies, rtol=0.01, room=20, spacing=spacing)
+    layout = Layout(
+        scene, survey.frequencies, rtol=0.01, room=20, modes=survey.modes, spacing=spacing
+    )
     grid, (columns, rows) = layout.grid(_LEVEL), layout.size(_LEVEL)
     nodes = grid.nodes + np.array([scene.section.origin, 0])
     if grid.tensor is not None:

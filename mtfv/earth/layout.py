@@ -25,7 +25,13 @@ class Layout:
     """
 
     def __init__(
-        self, scene: Scene, frequencies: Floats, rtol: float, room: float, spacing: float = np.inf
+        self,
+        scene: Scene,
+        frequencies: Floats,
+        rtol: float,
+        room: float,
+        modes: tuple[str, ...],
+        spacing: float = np.inf,
     ) -> None:
         """`room` is the padding in skin depths, and `spacing` bounds the scale at the stations."""
         section, x = scene.section, scene.x
@@ -43,7 +49,8 @@ class Layout:
         )
         finest = _FINEST * padding + 8 * section.precision
         edges = section.edges.within(*outer)
-        demands = Demands(scene, reach, edges, rtol, finest)
+        # Rounding spoils TE's readings on the slivers that the worst corners ask for in TM.
+        demands = Demands(scene, reach, edges, rtol, finest, 1e4 if "te" in modes else 1e8)
         self.slowest = demands.slowest
 
         # Every grid has lines through sharp corners, level and upright edges, and buried stations.

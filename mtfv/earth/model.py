@@ -13,8 +13,8 @@ from mtfv import checks
 from mtfv.earth.averaging import cell_medium
 from mtfv.earth.parts import FARTHEST, Layer, Polygon, Rectangle, checked_resistivity
 from mtfv.earth.section import Section
-from mtfv.errors import InputError
-from mtfv.physics.grid import Floats, Grid
+from mtfv.errors import InputError, warn
+from mtfv.physics.grid import AIR_LIMIT, Floats, Grid
 from mtfv.physics.medium import MU, STRIKE, Medium
 
 
@@ -106,6 +106,12 @@ class Earth:
             columns are discretize's xx, yy, zz, xy, xz, yz, with y along strike.
         """
         xx, strike, zz, xz, _ = self._medium(mesh).properties
+        for rock in (*self.layers, *self.bodies):
+            if np.min(rock.resistivity) * AIR_LIMIT >= 1:
+                warn(
+                    f"A simulation takes {rock} for air wherever it touches the air. "
+                    "Keep it below 1e7 ohm m."
+                )
         if xz.any():
             return np.c_[xx, strike, zz, 0 * xz, xz, 0 * xz]
         if mesh.dim == 1:  # No current flows vertically there.

@@ -11,6 +11,7 @@ from mtfv.earth.section import Section
 from mtfv.physics.grid import Floats, Mask
 
 TOUCHING = 2e-4  # metres; a station this near a corner is on it
+_SHALLOW = 5  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,8 @@ class Scene:
 
     @property
     def buried(self) -> Mask:
-        """Which stations are not on the ground or the seafloor."""
-        return self.z != self.section.elevation(self.x)
+        """Which stations are too far from the ground or the seafloor to lie along it."""
+        return abs(self.z - self.section.elevation(self.x)) > _SHALLOW
 
     def distance(self, ends: Floats) -> Floats:
         """How far each straight piece, (n, 2 ends, x and z), is from the nearest station."""

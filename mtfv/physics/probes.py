@@ -9,7 +9,7 @@ Points and vectors are complex numbers here, x + iz.
 
 from cmath import phase
 from dataclasses import dataclass, field
-from math import prod, radians
+from math import cos, prod, radians
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from mtfv.physics.placement import SNAP, Column, rounding
 # No interpolation reaches around a sharper bend, or onto a side this much shorter than its own.
 _CORNER = radians(20)
 _SHORT = 0.2
+_STEP = radians(80)
+_GENTLE = radians(60)  # Underground, electrodes lie along a line only if it is no steeper.
 
 
 @dataclass
@@ -43,8 +45,9 @@ class Probe:
     below: list[int]
     above: list[int]
     tangent: complex = 1
-    # Whether the station is on its line, so that its electrodes can lie along it.
+    # Whether its electrodes can lie along its line.
     on_line: bool = True
+    at_step: bool = False
 
 
 def probes(grid: Grid, air: Mask, found: list[Column], z: Floats) -> list[Probe]:
@@ -81,7 +84,11 @@ class _Lines:
         lower = self._on_side(int(sides[(left <= column.x) & (column.x < right)][0]), column.x)
         weights = [(sample, w * (1 - depth)) for sample, w in upper.weights]
         weights += [(sample, w * depth) for sample, w in lower.weights]
-        return Probe(weights, upper.below, upper.below, on_line=False)
+        tangent = (1 - depth) * upper.tangent - depth * lower.tangent
+        between_rows = (
+            upper.on_line and lower.on_line and self.starts[sides[2]] != self.starts[sides[3]]
+        )
+        return Probe(weights, upper.below, upper.below, tangent / abs(tangent), bool(between_rows))
 
     def _on_side(self, side: int, x: float) -> Probe:
         """Interpolate along the line through `side`: by a cubic, where the line allows one."""
@@ -106,9 +113,17 @@ class _Lines:
             (sample, prod((share - other) / (place - other) for other in places if other != place))
             for sample, place in zip(samples, places, strict=True)
         ]
+        # At a step TM's current is nil on the brink and crowds at the foot: read neither alone.
+        ends = [samples[places.index(place)] for place in (0, 1)]
+        if at_step := ground and any(end.bend > _STEP for end in ends):
+            sound = [end for end in ends if end.bend <= _STEP] or ends
+            weights = [(end, 1 / len(sound)) for end in sound]
         tangent = sum(w * sample.tangent for sample, w in weights)
+        on_line = ground or abs(run) > length * cos(_GENTLE)
         above = [int(self.twins[host] if self.twins[host] >= 0 else host) // 4 for host in hosts]
-        return Probe(weights, [host // 4 for host in hosts], above, -tangent / abs(tangent))
+        return Probe(
+            weights, [host // 4 for host in hosts], above, -tangent / abs(tangent), on_line, at_step
+        )
 
     def _sample(self, side: int, step: int, *, ground: bool) -> tuple[Sample, int | None]:
         """The sample at the end of `side` (`step` 1) or its start (-1), and the next side."""

@@ -1,34 +1,38 @@
-"""Notices a user's mesh that is plainly too coarse or too small for its skin depths."""
+"""Notices a user's mesh that is plainly unfit for its skin depths or its stations."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from mtfv.errors import warn
-from mtfv.physics.equation import Complex
 from mtfv.physics.grid import Floats
-from mtfv.physics.layered import layered_field
 from mtfv.physics.medium import MU, STRIKE
 from mtfv.physics.network import C
-from mtfv.physics.placement import Column
+from mtfv.physics.placement import Column, columns
 from mtfv.simulation.problem import Problem
 
 # The error in apparent resistivity, or twice that in phase, past which a mesh is plainly coarse.
 _PLAIN_ERROR = 0.08
-_MOST_COLUMNS = 12
+_MOST_STATIONS, _MOST_FREQUENCIES = 16, 6
+
+_Faults = Iterator[tuple[str, str]]  # a kind, and what to tell the user
 
 
 class Adviser:
-    """Gives each kind of warning once, and looks again only when the model has changed much."""
+    """Gives each kind of warning once, and looks ever more rarely as models come and go."""
 
     def __init__(self) -> None:
         self._said: set[str] = set()
         self._seen: Floats | None = None
+        self._changes = 0
 
     def inspect(self, problem: Problem) -> None:
         """Warn about whatever is new."""
         model = problem.medium.properties[[STRIKE, MU]]
         if self._seen is not None and ((model < 2 * self._seen) & (2 * model > self._seen)).all():
+            return
+        self._changes += 1
+        if self._changes.bit_count() > 1:
             return
         self._seen = model
         for kind, message in _faults(problem):
@@ -37,66 +41,66 @@ class Adviser:
                 warn(message)
 
 
-def _faults(problem: Problem) -> Iterator[tuple[str, str]]:
-    geometry, frequencies = problem.geometry, problem.frequencies
-    omega = 2 * np.pi * frequencies
-    order = np.argsort([column.x for column in geometry.columns])
-    chosen = np.unique(order[np.linspace(0, len(order) - 1, _MOST_COLUMNS).round().astype(int)])
-    worst, coarse, scale, shallow = 0.0, "", 0.0, np.inf
-    lowest = np.argmin(omega)
-    for mode in problem.modes:
-        sigma = np.array(
-            [problem.medium.coefficients(mode, 1, w)[C] for w in omega]
-            if problem.medium.epsilon is not None
-            else [problem.medium.coefficients(mode, 1, 0)[C]]
+class _Soundings:
+    """Some columns taken as layered earths, solved exactly and by the scheme.
+
+    Arrays run over column and frequency; those of cells start with the row, from the station down.
+    """
+
+    def __init__(
+        self, problem: Problem, mode: str, omega: Floats, found: list[Column], z: Floats
+    ) -> None:
+        firsts = [
+            max(column.find(at)[0], column.ground) for column, at in zip(found, z, strict=True)
+        ]
+        rows = np.arange(max(len(column.cells) for column in found) - min(firsts) + 1)
+        pairs = list(zip(found, firsts, strict=True))
+        # Short columns are filled up with cells of no height.
+        cells = np.transpose(
+            [column.cells.take(first + rows[:-1], mode="clip") for column, first in pairs]
         )
-        for station in chosen.tolist():
-            column = geometry.columns[station]
-            exact, error, widths = _column_error(problem, column, geometry.z[station], sigma)
-            if error.max() > worst:
-                f = int(np.argmax(error))
-                worst = error[f]
-                coarse = _coarse(problem, column, station, f, widths[f], worst)
-            mu = problem.medium.properties[MU, column.cells[column.ground]]
-            scale = max(scale, abs(exact[lowest]) / (omega[lowest] * mu))
-            shallow = min(shallow, widths[lowest].sum())
-    if worst > _PLAIN_ERROR:
-        yield "coarse", coarse
-    if geometry.grid.dim == 2 and _varies_sideways(problem):
-        yield from _small(problem, frequencies[lowest], np.sqrt(2) * scale, shallow)
+        self.levels = np.transpose(
+            [column.levels.take(first + rows, mode="clip") for column, first in pairs]
+        )
+        medium, h = problem.medium.of(cells), -np.diff(self.levels, axis=0)[..., None]
+        sigma = np.stack([medium.coefficients(mode, 1, w)[C] for w in omega], axis=-1)
+        inductance = 1j * omega * medium.properties[MU][..., None]
+        k = np.sqrt(inductance * sigma)
+        intrinsic, t = inductance / k, np.tanh(k * h)
+
+        exact, admittance = intrinsic[-1], 1 / intrinsic[-1]
+        for i in reversed(range(len(cells))):
+            exact = intrinsic[i] * (exact + intrinsic[i] * t[i]) / (intrinsic[i] + exact * t[i])
+            shunt = sigma[i] * h[i] / 2
+            admittance = 1 / (1 / (admittance + shunt) + inductance[i] * h[i]) + shunt
+        self.error = 2 * abs(np.log(exact * admittance))
+        self.skin_depth = np.sqrt(2) * abs(exact / inductance[0])
+        self.heights = abs(k) * h / np.sqrt(2)  # in skin depths
 
 
-def _column_error(
-    problem: Problem, column: Column, z: float, sigma: Complex
-) -> tuple[Complex, Floats, Floats]:
-    """A column's exact impedance, the scheme's error in it, and its cells in skin depths."""
-    first = max(column.find(z)[0], column.ground)
-    cells, h = column.cells[first:], -np.diff(column.levels[first:])
-    omega, mu = 2 * np.pi * problem.frequencies, problem.medium.properties[MU, cells]
-    sigma = np.broadcast_to(sigma[:, cells], (len(omega), len(cells))).astype(complex)
-    exact = layered_field(sigma, mu, h[:-1], omega, np.zeros(1))[0][:, 0]
-    series, shunt = 1j * np.outer(mu * h, omega), sigma.T * h[:, None] / 2
-    admittance = np.sqrt(2 * shunt[-1] / series[-1])
-    for i in reversed(range(len(cells))):
-        admittance = 1 / (1 / (admittance + shunt[i]) + series[i]) + shunt[i]
-    return exact, 2 * abs(np.log(exact * admittance)), np.sqrt(abs(series * shunt)).T
+def _spread(values: Floats, most: int) -> np.ndarray:
+    """The indices of at most `most` of the `values`, from the least to the greatest."""
+    return np.argsort(values)[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))]
 
 
-def _coarse(
-    problem: Problem, column: Column, station: int, f: int, widths: Floats, error: float
-) -> str:
-    """Name the cell that does the harm, given each cell's height in skin depths."""
-    reached = np.exp(-2 * (np.cumsum(widths) - widths))
-    culprit = int(np.argmax(reached * np.minimum(widths, 1) ** 3))
-    top, bottom = column.levels[len(column.cells) - len(widths) + culprit :][:2]
-    skin_depth = (top - bottom) / widths[culprit]
-    size = "over 100" if error > 1 else f"about {100 * error:.0f}"
-    return (
-        f"The mesh is too coarse for {problem.frequencies[f]:g} Hz, where errors reach {size} %. "
-        f"Under station {station}, the cell below z = {round(top, 6) + 0:g} m is "
-        f"{top - bottom:.3g} m tall and its skin depth {skin_depth:.3g} m. Refine the cells there "
-        f"to {skin_depth / 5:.2g} m, or use mtfv.design_mesh."
+def _faults(problem: Problem) -> _Faults:
+    geometry, grid = problem.geometry, problem.geometry.grid
+    stations = _spread(np.array([column.x for column in geometry.columns]), _MOST_STATIONS)
+    frequencies = problem.frequencies[_spread(problem.frequencies, _MOST_FREQUENCIES)]
+    found, z, omega = (
+        [geometry.columns[i] for i in stations],
+        geometry.z[stations],
+        2 * np.pi * frequencies,
     )
+    sideways = grid.dim == 2 and _varies_sideways(problem)
+    for mode in problem.modes:
+        under = _Soundings(problem, mode, omega, found, z)
+        yield from _too_tall(under, stations, frequencies)
+        if sideways:
+            yield from _too_small(problem, mode, under, frequencies[0])
+            yield from _too_wide(problem, mode, under, stations, frequencies)
+    if grid.dim == 2:
+        yield from _badly_placed(problem, under.skin_depth.max())
 
 
 def _varies_sideways(problem: Problem) -> bool:
@@ -108,12 +112,68 @@ def _varies_sideways(problem: Problem) -> bool:
     return not np.allclose(rows, rows[..., :1], rtol=0.02, atol=0)
 
 
-def _small(
-    problem: Problem, frequency: float, skin_depth: float, depth_in_skin_depths: float
-) -> Iterator[tuple[str, str]]:
-    columns, x = problem.geometry.columns, problem.geometry.grid.nodes[:, 0]
-    margin = min(min(column.x - x.min(), x.max() - column.x) for column in columns)
-    air = min(column.levels[0] - column.levels[column.ground] for column in columns)
+def _too_tall(under: _Soundings, stations: np.ndarray, frequencies: Floats) -> _Faults:
+    i, f = np.unravel_index(np.argmax(under.error), under.error.shape)
+    if (error := under.error[i, f]) > _PLAIN_ERROR:
+        heights = under.heights[:, i, f]
+        row = np.argmax(np.exp(-2 * (np.cumsum(heights) - heights)) * np.minimum(heights, 1) ** 3)
+        top, bottom = under.levels[row : row + 2, i]
+        skin_depth = (top - bottom) / heights[row]
+        size = "over 100" if error > 1 else f"about {100 * error:.0f}"
+        message = (
+            f"The mesh is too coarse for {frequencies[f]:g} Hz, where errors reach {size} %. Under "
+            f"station {stations[i]}, the cell below z = {round(top, 6) + 0:g} m is "
+            f"{top - bottom:.3g} m tall and its skin depth {skin_depth:.3g} m. Refine the cells "
+            f"there to {skin_depth / 5:.2g} m, or use mtfv.design_mesh."
+        )
+        yield "tall", message
+
+
+def _cell_sizes(problem: Problem) -> Floats:
+    """The width and height of each station's cell, (2, n_stations)."""
+    geometry = problem.geometry
+    pairs = zip(geometry.columns, geometry.z, strict=True)
+    cells = [column.cells[column.find(z)[0]] for column, z in pairs]
+    return np.ptp(geometry.grid.nodes[geometry.grid.cells[cells]], axis=1).T
+
+
+def _too_wide(
+    problem: Problem, mode: str, under: _Soundings, stations: np.ndarray, frequencies: Floats
+) -> _Faults:
+    """A cell of several skin depths will not do if the ground beside it sounds quite different."""
+    geometry, ends = problem.geometry, problem.geometry.grid.nodes[:, 0]
+    x, widths = (
+        np.array([geometry.columns[i].x for i in stations]),
+        _cell_sizes(problem)[0, stations],
+    )
+    if (widths < under.skin_depth.min(axis=1) / 3).all():
+        return
+    for sign in (-1, 1):
+        aside = np.clip(x + sign * widths, ends.min(), ends.max())
+        found = columns(geometry.grid, geometry.air & ~_lowest(problem), aside)
+        beside = _Soundings(problem, mode, 2 * np.pi * frequencies, found, geometry.z[stations])
+        least, most = np.sort([under.skin_depth, beside.skin_depth], axis=0)
+        for i, f in np.argwhere((most > 2 * least) & (widths[:, None] > 2 * least))[:1]:
+            message = (
+                f"The mesh is too coarse for {frequencies[f]:g} Hz. At station {stations[i]} the "
+                f"ground changes sharply, within a cell {widths[i]:.3g} m wide, and the skin depth "
+                f"is {least[i, f]:.3g} m. Refine the columns there to {least[i, f] / 4:.2g} m, or "
+                "use mtfv.design_mesh."
+            )
+            yield "wide", message
+
+
+def _lowest(problem: Problem) -> np.ndarray:
+    """Which cells are at the bottom of the mesh; with them no column is all air."""
+    grid = problem.geometry.grid
+    return np.isin(np.arange(len(grid.cells)), grid.bottom.cells)
+
+
+def _too_small(problem: Problem, mode: str, under: _Soundings, frequency: float) -> _Faults:
+    found, x = problem.geometry.columns, problem.geometry.grid.nodes[:, 0]
+    margin = min(min(c.x for c in found) - x.min(), x.max() - max(c.x for c in found))
+    air = min(column.levels[0] - column.levels[column.ground] for column in found)
+    skin_depth = under.skin_depth[:, 0].max()
     start = f"The mesh is too small for {frequency:g} Hz, whose skin depth is {skin_depth:.3g} m:"
     remedy = f"to {3 * skin_depth:.2g} m or more, or use mtfv.design_mesh."
     if margin < 0.5 * skin_depth:
@@ -121,7 +181,25 @@ def _small(
             "narrow",
             f"{start} it ends {margin:.3g} m from a station. Extend the padding {remedy}",
         )
-    if "te" in problem.modes and air < 0.3 * skin_depth:
+    if mode == "te" and air < 0.3 * skin_depth:
         yield "low", f"{start} it has {air:.3g} m of air, which TE needs. Extend the air {remedy}"
-    if depth_in_skin_depths < 0.5:
+    if under.heights[..., 0].sum(axis=0).min() < 0.5:
         yield "shallow", f"{start} its bottom is less than half as deep. Extend it down {remedy}"
+
+
+def _badly_placed(problem: Problem, skin_depth: float) -> _Faults:
+    widths, heights = _cell_sizes(problem)
+    # Rounding in the flux between two columns then rivals the flux that is read.
+    slivers = np.finfo(float).eps * heights * skin_depth / widths**2 > 1e-3
+    for i in np.flatnonzero(slivers & ("te" in problem.modes))[:1]:
+        message = (
+            f"Station {i} stands on a cell only {widths[i]:.2g} m wide and {heights[i]:.3g} m "
+            "tall, where rounding spoils TE. Widen that column, or move the station."
+        )
+        yield "sliver", message
+    for i in np.flatnonzero(problem.geometry.at_step & ("tm" in problem.modes))[:1]:
+        message = (
+            f"Station {i} is within a cell of a step in the ground, where TM is singular. Refine "
+            "the mesh there, or for a slope use one that follows it, as mtfv.design_mesh makes."
+        )
+        yield "step", message

@@ -30,7 +30,9 @@ class Geometry:
         """Stations lie in `columns` at `z`. Where `level`, E is read level whatever the slope."""
         self.grid, self.air, self.columns, self.z, self.dipping = grid, air, columns, z, dipping
         self.network = Network.of(grid, dipping=dipping)
-        self.sensors = Sensors(self.network, probes(grid, air, columns, z), level)
+        placed = probes(grid, air, columns, z)
+        self.sensors = Sensors(self.network, placed, level)
+        self.at_step = np.array([probe.at_step for probe in placed])
         self.burial = max(c.levels[c.ground] - at for c, at in zip(columns, z, strict=True))
         self._plans: dict[str, tuple[Mask, Plan]] = {}
 

@@ -1,6 +1,6 @@
 """Solves one band of frequencies on ever finer grids, until the error is known to be small."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -51,6 +51,11 @@ class Band:
 
     def solve(self) -> Answer:
         """The answer within the tolerance, or the best that fits in memory."""
+        if len(self.modes) > 1 and self.scene.corners.exponents.min(initial=1) < 0.5:
+            # Only TM needs the extreme grading that such a corner asks for.
+            pairs = zip(self.modes, self.settles, strict=True)
+            answers = [replace(self, modes=(m,), settles=s[None]).solve() for m, s in pairs]
+            return Answer(*map(np.concatenate, zip(*answers, strict=True)))
         layout, coarsest, outside = self._roomy_layout()
         levels = [n for n in _LEVELS if _BYTES_PER_NODE * np.prod(layout.size(n)) <= self.memory]
         values, errors = coarsest.copy(), np.full(coarsest.shape, np.inf)
@@ -84,7 +89,7 @@ class Band:
         """
         every = np.arange(len(self.modes))
         for room in np.divide(_ROOMS, self.rtol):
-            layout = Layout(self.scene, self.frequencies, self.rtol, room)
+            layout = Layout(self.scene, self.frequencies, self.rtol, room, self.modes)
             if (needed := _BYTES_PER_NODE * np.prod(layout.size(1))) > max(self.memory, 1e9):
                 raise InputError(
                     f"At {self.frequencies.max():g} Hz the coarsest mesh for this earth needs "

@@ -34,7 +34,7 @@ def test_cut_cells_conform_and_hold_a_polygons_exact_area(seed, on_nodes):
 
 
 def test_a_cut_cell_conducts_in_parallel_along_a_contact_and_in_series_across_it():
-    earth = Earth([Layer(1)], [Polygon(0.1, [(-5, -6), (5, 4), (5, -6)])])
+    earth = Earth([Layer(0.1)], [Polygon(1, [(-5, -6), (5, 4), (5, -6)])])
     xx, strike, zz, _, xz, _ = earth.conductivity(TensorMesh([[1], [1]], [0, -1]))[0]
     tensor = np.array([[xx, xz], [xz, zz]])
     np.testing.assert_allclose(tensor @ [1, 1], [5.5, 5.5])

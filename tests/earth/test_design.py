@@ -13,8 +13,8 @@ from mtfv.earth.grading import Axis
 )
 def test_a_designed_mesh_gives_the_reference_answer_to_one_percent(name):
     earth, survey = model(name)
-    mesh = mtfv.design_mesh(earth, survey)
     survey = mtfv.Survey(survey.frequencies, np.c_[survey.x, earth.elevation(survey.x)])
+    mesh = mtfv.design_mesh(earth, survey)
     response = mtfv.Simulation2D(mesh, survey=survey, sigma=earth.conductivity(mesh)).response()
     assert error_against(response, name) < 0.01
 
@@ -39,3 +39,11 @@ def test_an_axis_keeps_its_breaks_and_nests_its_levels():
     middles = (fine[1:] + fine[:-1]) / 2
     wanted = 0.5 / 6 * np.minimum(0.01 + abs(middles), 5 + abs(middles - 40))
     np.testing.assert_allclose(np.diff(fine), wanted, rtol=0.15)
+
+
+def test_what_a_simulation_would_misread_is_pointed_out():
+    earth, survey = model("seafloor")
+    with pytest.warns(mtfv.AccuracyWarning, match=r"as \(x, earth.elevation"):
+        mesh = mtfv.design_mesh(earth, survey)
+    with pytest.warns(mtfv.AccuracyWarning, match="for air"):
+        mtfv.Earth([mtfv.Layer(1e7, 500), mtfv.Layer(10)]).conductivity(mesh)

@@ -100,3 +100,16 @@ def test_a_small_mesh_is_told_what_to_extend():
         simulation.dpred()
     remedies = " ".join(str(warning.message) for warning in caught)
     assert all(f"Extend {what}" in remedies for what in ("the padding", "the air", "it down"))
+
+
+def test_columns_too_wide_for_a_contact_are_noticed():
+    mesh = TensorMesh([[(5000, 8)], MESH.h[1]], ["C", MESH.origin[1]])
+    sigma = with_air(mesh, np.where(mesh.cell_centers[:, 0] < 0, 0.01, 0.1))
+    with pytest.warns(AccuracyWarning, match=r"within a cell 5e\+03 m wide.*Refine the columns"):
+        Simulation2D(mesh, survey=Survey([10], [-500]), sigma=sigma).dpred()
+
+
+def test_a_station_on_a_sliver_is_noticed():
+    mesh = TensorMesh([[1000, 1e-7, 1000], MESH.h[1]], ["C", MESH.origin[1]])
+    with pytest.warns(AccuracyWarning, match="rounding spoils TE"):
+        Simulation2D(mesh, survey=Survey([1]), sigma=with_air(mesh, 0.01)).dpred()

@@ -73,7 +73,8 @@ def test_a_sloping_contact_converges_on_meshes_that_ignore_it():
         )
     te, tm = orders(errors).T
     np.testing.assert_allclose(te, 2, atol=0.3)
-    np.testing.assert_allclose(tm, 1, atol=0.3)
+    assert (tm > 0.9).all()
+    assert np.max(errors[-1]) < 0.01
 
 
 def layered_truth(frequency, thickness, rho, mu_r, epsilon_r, dip):
@@ -187,3 +188,24 @@ def test_a_station_in_the_air_is_moved_to_the_ground():
 def test_a_tolerance_out_of_range_is_refused(rtol):
     with pytest.raises(InputError, match="rtol is"):
         forward(*model("commemi-2d1"), rtol=rtol)
+
+
+def test_te_is_smooth_above_a_corner_at_which_tm_is_very_singular():
+    halves = [Rectangle(10, (-INF, 0), (-500, -100)), Rectangle(10, (0, INF), (-900, -500))]
+    earth, survey = Earth([Layer(1000)], halves), Survey([1], [-1, 0, 1], "te")
+    mesh = mtfv.design_mesh(earth, survey)
+    simulation = mtfv.Simulation2D(mesh, survey=survey, sigma=earth.conductivity(mesh))
+    for response in (forward(earth, survey), simulation.response()):
+        left, middle, right = response.impedance.values.ravel()
+        assert middle == pytest.approx((left + right) / 2, rel=1e-4)
+
+
+def test_a_station_just_under_a_slope_reads_as_one_on_it():
+    earth = Earth([Layer(100)], topography=[(-1000, 0), (1000, 1000)])
+    survey = Survey([1], [[0, 500], [0, 499.98], [0, 499.7]], "tm")
+    mesh = mtfv.design_mesh(earth, Survey([1]))
+    simulation = mtfv.Simulation2D(mesh, survey=survey, sigma=earth.conductivity(mesh))
+    on, *under = forward(earth, survey).impedance.values.ravel()
+    np.testing.assert_allclose(
+        [*under, *simulation.response().impedance.values.ravel()], on, rtol=5e-3
+    )
