@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from mtfv import plot
+    from mtfv import nsem, plot
     from mtfv.data.survey import Survey
     from mtfv.earth.design import design_mesh
     from mtfv.earth.model import Earth
@@ -49,6 +49,7 @@ __all__ = [
     "design_mesh",
     "forward",
     "layered_impedance",
+    "nsem",
     "plot",
     "read_model",
 ]

@@ -99,8 +99,11 @@ def _crossings(grid: Grid, sides: Indices, x: Floats) -> list[tuple[Indices, Flo
 def elevations(found: list[Column], z: Floats | None) -> Floats:
     """The stations' elevations: the ground's unless `z` is given, and never in the air."""
     ground = np.array([column.levels[column.ground] for column in found])
-    if z is None:
-        return ground
+    return ground if z is None else grounded(z, ground, in_the_air(found, z))
+
+
+def in_the_air(found: list[Column], z: Floats) -> Mask:
+    """Which stations lie above the ground. Any that lies outside the mesh is refused."""
     for index, (column, at) in enumerate(zip(found, z, strict=True)):
         bottom, top = column.levels[[-1, 0]]
         slack = rounding(column.levels) + SNAP * (top - column.levels[1])
@@ -109,8 +112,7 @@ def elevations(found: list[Column], z: Floats | None) -> Floats:
                 f"Station {index} (z = {at:.10g} m) lies outside the mesh, which there spans "
                 f"{bottom:.10g} to {top:.10g} m. Elevation is positive up."
             )
-    aloft = [column.find(at)[0] < column.ground for column, at in zip(found, z, strict=True)]
-    return grounded(z, ground, np.array(aloft))
+    return np.array([one.find(at)[0] < one.ground for one, at in zip(found, z, strict=True)])
 
 
 def grounded(z: Floats, ground: Floats, aloft: Mask) -> Floats:

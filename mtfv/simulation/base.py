@@ -1,6 +1,6 @@
 """What the simulations share: properties, options, caches, and the forward methods."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from inspect import signature
 from typing import Any, ClassVar
@@ -42,6 +42,7 @@ class _Setup:
     origin: Floats
     adviser: Adviser
     insulating: Mask = field(default_factory=lambda: np.zeros(0, bool))
+    air: Mask = field(default_factory=lambda: np.zeros(0, bool))
     geometry: Geometry | None = None
     fields: Fields | None = None
     jacobian: tuple[Jacobian, Floats, dict[str, Any]] | None = None  # with its model and maps
@@ -57,6 +58,7 @@ class Simulation(BaseSimulation):
 
     _dim: ClassVar[int]
     _mesh_kinds: ClassVar[tuple[type, ...]]
+    _fields_kind: ClassVar[type[Fields]] = Fields
 
     def __init__(
         self,
@@ -115,6 +117,11 @@ class Simulation(BaseSimulation):
 
     @mesh.setter
     def mesh(self, mesh: Any) -> None:
+        self._check_mesh(mesh)
+        self._mesh = mesh
+        self._setup: _Setup | None = None
+
+    def _check_mesh(self, mesh: Any) -> None:
         checks.instance("mesh", mesh, *self._mesh_kinds)
         if mesh.dim != self._dim:
             raise InputError(
@@ -127,8 +134,6 @@ class Simulation(BaseSimulation):
         )
         for axis, widths in enumerate(getattr(mesh, "h", ())):
             checks.positive(f"mesh.h[{axis}]", widths, "metres")
-        self._mesh = mesh
-        self._setup: _Setup | None = None
 
     @property
     def survey(self) -> Any:
@@ -212,7 +217,7 @@ class Simulation(BaseSimulation):
     def _solve(self, problem: Problem) -> Fields:
         setup = self._prepared()
         setup.fields = setup.jacobian = None  # Free the old factors before making new ones.
-        setup.fields = Fields(problem, self._pool(), self._memory_budget())
+        setup.fields = self._fields_kind(problem, self._pool(), self._memory_budget())
         return setup.fields
 
     def fields(self, m: ArrayLike | None = None) -> Fields:
@@ -259,15 +264,31 @@ class Simulation(BaseSimulation):
             raise InputError("The simulation has no survey; give survey=mtfv.Survey(...).")
         origin = np.array(self.mesh.origin)
         if self._setup is None or not np.array_equal(self._setup.origin, origin):
-            self._setup = _Setup(Grid.of(self.mesh), self._request, origin, Adviser())
+            self._setup = _Setup(self._grid(), self._request, origin, Adviser())
         return self._setup
+
+    def _grid(self) -> Grid:
+        return Grid.of(self.mesh)
+
+    def _medium(self, stated: dict[str, Floats]) -> Medium:
+        """What fills the grid's cells."""
+        if self.epsilon is None:
+            return Medium(medium_properties(stated))
+        epsilon = cell_values("epsilon", self.epsilon, self.mesh.n_cells)[0]
+        return Medium(medium_properties(stated), epsilon)
+
+    def _geometry(self, grid: Grid, air: Mask, request: Request, *, dipping: bool) -> Geometry:
+        """Place the stations."""
+        columns = placement.columns(grid, air, request.x)
+        z, level = placement.elevations(columns, request.z), np.zeros(len(columns), bool)
+        return Geometry(grid, air, columns, z, level, dipping=dipping)
 
     def _problem(self, m: ArrayLike | None) -> Problem:
         """The problem for a model, from exact copies of the properties."""
         self._set_model(m)
         setup, stated = self._prepared(), self._stated()
-        properties = medium_properties(stated)
-        insulating = properties[:MU].max(axis=0) <= AIR_LIMIT
+        medium = self._medium(stated)
+        insulating = medium.properties[:MU].max(axis=0) <= AIR_LIMIT
         dipping, geometry, request = 6 in map(len, stated.values()), setup.geometry, setup.request
         if (
             geometry is None
@@ -275,15 +296,11 @@ class Simulation(BaseSimulation):
             or not np.array_equal(insulating, setup.insulating)
         ):
             air = setup.grid.air(insulating)
-            columns = placement.columns(setup.grid, air, request.x)
-            z, level = placement.elevations(columns, request.z), np.zeros(len(columns), bool)
-            geometry = Geometry(setup.grid, air, columns, z, level, dipping=dipping)
-            setup.insulating, setup.geometry = insulating, geometry
+            geometry = self._geometry(setup.grid, air, request, dipping=dipping)
+            setup.insulating, setup.air, setup.geometry = insulating, air, geometry
 
-        epsilon = None
-        if self.epsilon is not None:
-            epsilon = cell_values("epsilon", self.epsilon, self.mesh.n_cells)[0] * ~geometry.air
-        medium = Medium(properties, epsilon)
+        if medium.epsilon is not None:
+            medium = replace(medium, epsilon=medium.epsilon * ~setup.air)
         problem = Problem(
             geometry, medium, request.frequencies, request.modes, self._chosen_solver()
         )
