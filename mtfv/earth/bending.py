@@ -23,17 +23,14 @@ class Bending:
         cliffs), of the sea's surface, and at which bending ends.
     """
 
-    def __init__(self, section: Section, stations: Floats, *, plain: bool) -> None:
-        """Follow any slope that has one of the `stations`, or for a `plain` grid every slope.
-
-        The rows of a plain grid never close up either, so a coast's sea level cuts through them.
-        """
+    def __init__(self, section: Section, stations: Floats) -> None:
+        """Follow any slope that has one of the `stations`, however steep."""
         self._x, z = section.terrain.T
         self._tolerance = 8 * section.precision
         rises = np.diff(z)
         steep = abs(rises) > _STEEPEST * np.diff(self._x)
         vacant = np.diff(np.searchsorted(np.sort(stations), self._x)) == 0
-        cliffs = np.r_[0, np.cumsum(rises * (steep & vacant & (not plain)))]
+        cliffs = np.r_[0, np.cumsum(rises * (steep & vacant))]
         summit = (z - cliffs).max()
         self._sag = z - cliffs - summit
         self._sag[self._sag > -self._tolerance] = 0
@@ -44,7 +41,7 @@ class Bending:
         drops = self.low - relief - first[first == second]
         drop = min(drops[(drops > 0.02 * relief) & (drops < 3 * relief)], default=relief)
         self.bottom = self.low - relief - drop
-        wet = section.has_sea and relief > 0 and not (plain and self.high >= 0)
+        wet = section.has_sea and relief > 0
         self._water = 0 if wet else -np.inf
         lowest, highest = np.maximum([self.high - relief, self.high], self._water)
         self.sea = self.high + lowest - (self.high - relief) if wet else self.high

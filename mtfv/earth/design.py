@@ -1,10 +1,9 @@
 """One mesh for a whole survey."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from discretize import CurvilinearMesh, TensorMesh
+from discretize import CurvilinearMesh, SimplexMesh, TensorMesh
 
 from mtfv import checks
 from mtfv.data.survey import Survey
@@ -48,8 +47,9 @@ def design_mesh(earth: Earth, survey: Survey) -> Any:
 
     Returns
     -------
-    discretize.TensorMesh or discretize.CurvilinearMesh
-        The second if the ground is not level. Its rows then follow the ground.
+    discretize.TensorMesh, discretize.CurvilinearMesh or discretize.SimplexMesh
+        The first of these that can follow every contact: straight rows, rows that bend with the
+        ground, or the same split into triangles along sloping contacts, cliffs and coasts.
 
     Examples
     --------
@@ -59,7 +59,7 @@ def design_mesh(earth: Earth, survey: Survey) -> Any:
     >>> earth.conductivity(mesh).shape == (mesh.n_cells,)
     True
     """
-    scene = replace(scene_of(earth, survey), plain=True)
+    scene = scene_of(earth, survey)
     if survey.z is None and (scene.section.surface(scene.x) > scene.z).any():
         warn(
             "The mesh is designed for stations on the seafloor, but a simulation puts stations "
@@ -75,4 +75,6 @@ def design_mesh(earth: Earth, survey: Survey) -> Any:
     nodes = grid.nodes + np.array([scene.section.origin, 0])
     if grid.tensor is not None:
         return TensorMesh(grid.tensor.h, nodes[0])
+    if (grid.cells[:, 2] == grid.cells[:, 3]).any():
+        return SimplexMesh(nodes, grid.triangles())
     return CurvilinearMesh([values.reshape(rows, columns).T for values in nodes.T])

@@ -4,6 +4,7 @@ import numpy as np
 from discretize import TensorMesh
 from scipy.constants import mu_0
 
+from mtfv.earth.cutting import Cut
 from mtfv.earth.demands import ACROSS, UPWARD, Demands
 from mtfv.earth.grading import Axis, distinct
 from mtfv.earth.reach import Reach
@@ -34,7 +35,8 @@ class Layout:
         spacing: float = np.inf,
     ) -> None:
         """`room` is the padding in skin depths, and `spacing` bounds the scale at the stations."""
-        section, x = scene.section, scene.x
+        self._section = section = scene.section
+        x = scene.x
         self._bending = bending = scene.bending
         reach = Reach(section, frequencies, x, scene.z)
 
@@ -68,7 +70,10 @@ class Layout:
         return [int(axis.counts.sum()) * level + 1 for axis in self._axes]
 
     def grid(self, level: int, *, trimmed: bool = False) -> Grid:
-        """The grid at a level, or if `trimmed` the same without its outer padding."""
+        """The grid at a level, or if `trimmed` the same without its outer padding.
+
+        Each cell holds one material: those that an edge crosses are cut into triangles.
+        """
         lines = [axis.nodes(level) for axis in self._axes]
         if trimmed:
             lines = [v[(v >= a) & (v <= b)] for v, (a, b) in zip(lines, self._inner.T, strict=True)]
@@ -77,7 +82,11 @@ class Layout:
             tensor = TensorMesh([np.diff(v) for v in lines], [v[0] for v in lines])
         x, heights = np.meshgrid(*lines, sparse=True)
         x, z = np.broadcast_arrays(x, self._bending.elevation(x, heights))
-        return _without_flat_cells(Grid.structured(x, z, tensor), z)
+        grid = _without_flat_cells(Grid.structured(x, z, tensor), z)
+        edges = self._section.edges.within(grid.nodes.min(axis=0), grid.nodes.max(axis=0)).ends
+        if tensor is not None:  # Its lines run along every level or upright edge.
+            edges = edges[(edges[:, 0] != edges[:, 1]).all(axis=1)]
+        return Cut(grid, edges, 4 * self._section.precision).conforming() if len(edges) else grid
 
 
 def _without_flat_cells(grid: Grid, z: Floats) -> Grid:

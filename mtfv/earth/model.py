@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from discretize import CurvilinearMesh, TensorMesh
 from numpy.typing import ArrayLike
 
 from mtfv import checks
@@ -16,6 +15,7 @@ from mtfv.earth.section import Section
 from mtfv.errors import InputError, warn
 from mtfv.physics.grid import AIR_LIMIT, Floats, Grid
 from mtfv.physics.medium import MU, STRIKE, Medium
+from mtfv.physics.meshes import MESH_KINDS, grid_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -128,10 +128,10 @@ class Earth:
         return self._medium(mesh).epsilon
 
     def _medium(self, mesh: Any) -> Medium:
-        checks.instance("mesh", mesh, TensorMesh, CurvilinearMesh)
+        checks.instance("mesh", mesh, *MESH_KINDS)
         section = self._section
         if mesh.dim == 2:
-            grid = Grid.of(mesh)
+            grid = grid_of(mesh)
             grid = Grid(grid.nodes - [section.origin, 0], grid.cells, grid.lattice)
         elif mesh.dim == 1 and section.layered:
             grid = Grid.structured(*np.meshgrid([-1.0, 1.0], mesh.nodes_x))

@@ -16,15 +16,11 @@ _SHALLOW = 5  # metres
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """An earth and stations at (x, z), in the section's coordinates.
-
-    If `plain`, its grids must be discretize meshes as they stand.
-    """
+    """An earth and stations at (x, z), in the section's coordinates."""
 
     section: Section
     x: Floats
     z: Floats
-    plain: bool = False
 
     @cached_property
     def corners(self) -> Corners:
@@ -34,7 +30,7 @@ class Scene:
     @cached_property
     def bending(self) -> Bending:
         """The shape of the rows."""
-        return Bending(self.section, self.x, plain=self.plain)
+        return Bending(self.section, self.x)
 
     @property
     def buried(self) -> Mask:

@@ -10,8 +10,6 @@ from discretize import TensorMesh
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from mtfv.errors import InputError
-
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -37,8 +35,8 @@ class Grid:
     cells : (n_cells, 4), or (n_cells, 2) in 1D
         Corners, anticlockwise. A triangle repeats its last. Side ``4 * cell + i`` runs from corner
         i to the next, with its cell on the left.
-    lattice : (n_nodes, 2)
-        Each node's column and row, or the nearest thing to them.
+    lattice : (n_nodes, 2 or more)
+        Each node's column and row, or the nearest things to them.
     tensor : discretize.TensorMesh or None
         The same grid, if it is one.
     """
@@ -50,21 +48,10 @@ class Grid:
 
     @classmethod
     def of(cls, mesh: Any) -> "Grid":
-        """The grid of a discretize tensor or curvilinear mesh."""
-        if mesh.dim == 1:
-            index = np.arange(mesh.n_nodes)
-            nodes = np.c_[0 * index, mesh.nodes_x]
-            return cls(nodes, np.c_[index[:-1], index[1:]], np.c_[0 * index, index], mesh)
-        x, z = (values.reshape(mesh.shape_nodes[::-1]) for values in mesh.nodes.T)
-        grid = cls.structured(x, z, mesh if isinstance(mesh, TensorMesh) else None)
-        if not (upright := (grid.corner_areas > 0).all(axis=0)).all():
-            cell = int(np.argmin(upright))
-            x, z = grid.centres[cell]
-            raise InputError(
-                f"Cell {cell} of the mesh (x = {x:g} m, z = {z:g} m) is flat, folded or concave. "
-                "Nodes must run toward +x along the first axis and upward along the second."
-            )
-        return grid
+        """The grid of a discretize mesh."""
+        from mtfv.physics.meshes import grid_of
+
+        return grid_of(mesh)
 
     @classmethod
     def structured(cls, x: Floats, z: Floats, tensor: TensorMesh | None = None) -> "Grid":
@@ -73,6 +60,16 @@ class Grid:
         cells = index[:-1, :-1].reshape(-1, 1) + np.array([0, 1, x.shape[1] + 1, x.shape[1]])
         lattice = np.column_stack(np.divmod(index.ravel(), x.shape[1])[::-1])
         return cls(np.c_[x.ravel(), z.ravel()], cells, lattice, tensor)
+
+    def triangles(self) -> Indices:
+        """The same region as triangles, (n, 3), with quadrilaterals split by the shorter diagonal."""
+        whole = self.cells[self.cells[:, 2] == self.cells[:, 3], :3]
+        quads = self.cells[self.cells[:, 2] != self.cells[:, 3]]
+        # Corner 1 to 3 is the shorter one if the rows rise, since the columns are upright.
+        z = self.nodes[quads, 1]
+        rising = z[:, 1] + z[:, 2] > z[:, 0] + z[:, 3]
+        quads[rising] = np.roll(quads[rising], 1, axis=1)
+        return np.r_[np.stack([quads[:, :3], quads[:, [0, 2, 3]]], axis=1).reshape(-1, 3), whole]
 
     @property
     def dim(self) -> int:

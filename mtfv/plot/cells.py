@@ -1,16 +1,18 @@
 """Cross-sections of a mesh, and of values in its cells."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from discretize import SimplexMesh
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage
 
 from mtfv import checks
 from mtfv.errors import InputError
-from mtfv.physics.grid import AIR_LIMIT
+from mtfv.physics.grid import AIR_LIMIT, Grid
+from mtfv.physics.meshes import grid_of
 from mtfv.plot import view
 from mtfv.plot.grid import Mesh, draw_lines, node_grid
 from mtfv.plot.panels import Limits, Real, panels, titled
@@ -36,7 +38,7 @@ def section(
 
     Parameters
     ----------
-    mesh : discretize.TensorMesh or discretize.CurvilinearMesh
+    mesh : discretize.TensorMesh, discretize.CurvilinearMesh or discretize.SimplexMesh
         In 1D or 2D.
     conductivity : (n_cells,), (n_cells, 3) or (n_cells, 6) array_like
         In S/m, as `Earth.conductivity` gives it. Air and NaN are left blank.
@@ -77,14 +79,14 @@ def section(
     usable = np.isnan(diagonal) | (diagonal > 0) & (diagonal < np.inf)
     checks.require("conductivity", diagonal, usable, "positive and finite (S/m), or NaN for a gap")
     quantity = view.resistivity_scale(direction, sigma.ndim > 1)
-    cells = (sigma[:, component] if sigma.ndim > 1 else sigma).reshape(len(nodes) - 1, -1)
-    resistivity = np.where(_air(cells), np.nan, 1 / cells)
+    cells, grid = sigma[:, component] if sigma.ndim > 1 else sigma, _grid(mesh, nodes)
+    resistivity = np.where(grid.air(cells <= AIR_LIMIT), np.nan, 1 / cells)
 
-    ground = _ground(nodes, ~np.isnan(resistivity))
+    ground = _ground(grid, ~np.isnan(resistivity))
     x, z = _stations(survey, mesh.dim)
     z = np.where(np.isnan(z), np.interp(x, ground[:, 0], ground[:, 1]), z)
     xlim, zlim = _window(nodes, ground, x, z, xlim, zlim)
-    clim = view.color_limits(clim, resistivity[_within(nodes, xlim, zlim)])
+    clim = view.color_limits(clim, resistivity[_within(grid, xlim, zlim)])
     [ax] = panels(ax, title)
     if mesh.dim == 1:
         ax.plot(np.repeat(resistivity, 2), np.repeat(nodes[:, 0, 1], 2)[1:-1], color="k")
@@ -94,10 +96,17 @@ def section(
         log_ticks(ax.xaxis)
         length_ticks(ax.yaxis, "Elevation", zlim[1] - zlim[0])
     else:
-        image = ax.pcolormesh(
-            nodes[..., 0], nodes[..., 1], resistivity, norm=quantity.norm(clim), rasterized=True
-        )
-        image.set_cmap(quantity.colormap)
+        style: dict[str, Any] = {
+            "norm": quantity.norm(clim),
+            "cmap": quantity.colormap,
+            "rasterized": True,
+        }
+        image: ScalarMappable
+        if isinstance(mesh, SimplexMesh):
+            image = ax.tripcolor(*mesh.nodes.T, mesh.simplices, facecolors=resistivity, **style)
+        else:
+            values = resistivity.reshape(len(nodes) - 1, -1)
+            image = ax.pcolormesh(nodes[..., 0], nodes[..., 1], values, **style)
         quantity.colorbar(image, [ax])
         view.frame(ax, xlim, zlim, x, z)
     return titled(ax, title)
@@ -116,7 +125,7 @@ def mesh(
 
     Parameters
     ----------
-    mesh : discretize.TensorMesh or discretize.CurvilinearMesh
+    mesh : discretize.TensorMesh, discretize.CurvilinearMesh or discretize.SimplexMesh
         In 1D or 2D.
     survey : Survey, optional
         Its stations are marked, in 2D. A bare mesh has no ground, so those given by x alone are
@@ -144,24 +153,29 @@ def mesh(
     xlim, zlim = _window(nodes, None, x, z[~np.isnan(z)], xlim, zlim)
     z = np.where(np.isnan(z), zlim[1] - 0.04 * (zlim[1] - zlim[0]), z)
     [ax] = panels(ax, title)
-    draw_lines(ax, nodes, alpha=1)
+    draw_lines(ax, mesh, alpha=1)
     view.frame(ax, xlim, zlim, x, z)
     ax.xaxis.set_visible(mesh.dim > 1)
-    ax.set_title(" \N{MULTIPLICATION SIGN} ".join(map(str, mesh.shape_cells)) + " cells")
+    ax.set_title(
+        " \N{MULTIPLICATION SIGN} ".join(map(str, getattr(mesh, "shape_cells", [mesh.n_cells])))
+        + " cells"
+    )
     return titled(ax, title)
 
 
-def _air(conductivity: Real) -> NDArray[np.bool_]:
-    """The insulating cells that connect to the top row."""
-    regions, _ = ndimage.label(conductivity <= AIR_LIMIT)
-    return (regions > 0) & np.isin(regions, regions[-1])
+def _grid(mesh: Mesh, nodes: Real) -> Grid:
+    """The cells, with a 1D mesh as one column."""
+    if isinstance(mesh, SimplexMesh):
+        return grid_of(mesh)
+    return Grid.structured(nodes[..., 0], nodes[..., 1])
 
 
-def _ground(nodes: Real, solid: NDArray[np.bool_]) -> Real:
-    """The (x, z) of both ends of the top edge of each column's highest `solid` cell."""
-    rows, columns = len(solid) - solid[::-1].argmax(axis=0), np.arange(solid.shape[1])
-    edges = np.stack([nodes[rows, columns], nodes[rows, columns + 1]], axis=1)
-    return edges[solid.any(axis=0) | ~solid.any()].reshape(-1, 2)
+def _ground(grid: Grid, solid: NDArray[np.bool_]) -> Real:
+    """The (x, z) of the ends of the upper sides on which `solid` cells are bare, from the left."""
+    covered = (grid.twins >= 0) & solid[grid.twins // 4]
+    sides = np.flatnonzero(np.repeat(solid | ~solid.any(), 4) & ~covered & (grid.side_runs < 0))
+    ends = np.stack([grid.nodes[nodes[sides]] for nodes in grid.side_ends[::-1]], axis=1)
+    return ends[np.argsort(ends[:, 0, 0], kind="stable")].reshape(-1, 2)
 
 
 def _stations(survey: "Survey | None", dim: int) -> tuple[Real, Real]:
@@ -204,8 +218,7 @@ def _core(nodes: Real, coarsest: float = 4) -> Real:
     return np.sort(nodes[[fine[0], fine[-1] + 1]])
 
 
-def _within(nodes: Real, xlim: Limits, zlim: Limits) -> NDArray[np.bool_]:
+def _within(grid: Grid, xlim: Limits, zlim: Limits) -> NDArray[np.bool_]:
     """The cells that reach into the window."""
-    corners = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, :-1], nodes[1:, 1:]])
-    low, high = np.transpose([xlim, zlim])
+    corners, (low, high) = grid.nodes[grid.cells.T], np.transpose([xlim, zlim])
     return np.all((corners.max(axis=0) > low) & (corners.min(axis=0) < high), axis=-1)

@@ -69,16 +69,15 @@ def model(
     """
     checks.instance("earth", earth, Earth)
     checks.choice("direction", direction, view.DIRECTIONS)
-    nodes = None if mesh is None else node_grid(mesh)
-    if mesh is not None and mesh.dim != 2:
+    if mesh is not None and len(node_grid(mesh)) and mesh.dim != 2:
         raise InputError("mesh has 1 dimension; it must have 2. plot.section draws a 1D model.")
     x, z = view.stations(survey)
     window = earth_window(earth, x, z, xlim, zlim)
     view.color_limits(clim, np.ones(1))  # Refuse it before a figure is opened.
     [ax] = panels(ax, title)
     draw_earth(ax, earth, x, z, window, direction, clim)
-    if nodes is not None:
-        draw_lines(ax, nodes, alpha=0.9)
+    if mesh is not None:
+        draw_lines(ax, mesh, alpha=0.9)
     return titled(ax, title)
 
 

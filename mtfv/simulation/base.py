@@ -129,7 +129,7 @@ class Simulation(BaseSimulation):
             )
         require_memory(
             f"The factors for a mesh of {mesh.n_nodes:,} nodes",
-            factor_memory(mesh.n_nodes, min(mesh.shape_nodes) if mesh.dim == 2 else 1),
+            factor_memory(mesh.n_nodes, min(getattr(mesh, "shape_nodes", [mesh.n_nodes**0.5])) ** (mesh.dim - 1)),
             "Use fewer cells, growing away from the stations, or mtfv.design_mesh.",
         )
         for axis, widths in enumerate(getattr(mesh, "h", ())):
@@ -262,7 +262,7 @@ class Simulation(BaseSimulation):
     def _prepared(self) -> _Setup:
         if self._request is None:
             raise InputError("The simulation has no survey; give survey=mtfv.Survey(...).")
-        origin = np.array(self.mesh.origin)
+        origin = np.array(getattr(self.mesh, "origin", 0))
         if self._setup is None or not np.array_equal(self._setup.origin, origin):
             self._setup = _Setup(self._grid(), self._request, origin, Adviser())
         return self._setup

@@ -40,11 +40,11 @@ class Geometry:
         """A mode's fixed nodes, and the plan to solve for the others."""
         if mode not in self._plans:
             fixed = fixed_nodes(self.grid, self.air, mode)
-            column, row = self.grid.lattice.T
+            column, row, *others = self.grid.lattice.T
             # Where nodes link only along rows and columns, diagonal cuts halve the work.
             directions = [column + row, column - row]
             if self.network.n_links > 2.1 * self.network.n_nodes:
-                directions = [column, row, *directions]
+                directions = [column, row, *directions, *others]
             free = np.append(~fixed, False)
             self._plans[mode] = (
                 fixed,

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtfv.earth.cutting import Cut
 from mtfv.earth.layout import Layout
 from mtfv.earth.scene import Scene
 from mtfv.earth.section import AIR
@@ -106,11 +105,6 @@ class Band:
     ) -> Complex:
         scene, section = self.scene, self.scene.section
         grid = layout.grid(level, trimmed=trimmed)
-        edges = section.edges.within(grid.nodes.min(axis=0), grid.nodes.max(axis=0)).ends
-        if grid.tensor is not None:  # Its lines run along every level or upright edge.
-            edges = edges[(edges[:, 0] != edges[:, 1]).all(axis=1)]
-        if len(edges):
-            grid = Cut(grid, edges, 4 * section.precision).conforming()
         materials = section.materials(*grid.centres.T)
         air, medium = materials == AIR, section.medium.of(materials)
         medium.properties[:MU, air] *= 1e-12  # A true insulator, however resistive the rocks are.

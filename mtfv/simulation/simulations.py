@@ -2,12 +2,13 @@
 
 import numpy as np
 import scipy.sparse as sp
-from discretize import CurvilinearMesh, TensorMesh
+from discretize import TensorMesh
 from numpy.typing import ArrayLike
 
 from mtfv import checks
 from mtfv.physics.equation import Complex
 from mtfv.physics.medium import MODES
+from mtfv.physics.meshes import MESH_KINDS
 from mtfv.physics.network import A_ZZ, C
 from mtfv.simulation.sensitivities import DifferentiableSimulation
 
@@ -19,7 +20,7 @@ class Simulation2D(DifferentiableSimulation):
 
     Parameters
     ----------
-    mesh : discretize.TensorMesh or discretize.CurvilinearMesh
+    mesh : discretize.TensorMesh, discretize.CurvilinearMesh or discretize.SimplexMesh
         With z as elevation. `design_mesh` makes one.
     survey : Survey
     sigma, rho : float or array_like, optional
@@ -62,7 +63,7 @@ class Simulation2D(DifferentiableSimulation):
     """
 
     _dim = 2
-    _mesh_kinds = (TensorMesh, CurvilinearMesh)
+    _mesh_kinds = MESH_KINDS
 
 
 class Simulation1D(DifferentiableSimulation):

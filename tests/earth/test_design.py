@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truths import error_against, model
+from truths import distance, error_against, model
 
 import mtfv
 from mtfv.earth.grading import Axis
@@ -47,3 +47,27 @@ def test_what_a_simulation_would_misread_is_pointed_out():
         mesh = mtfv.design_mesh(earth, survey)
     with pytest.warns(mtfv.AccuracyWarning, match="for air"):
         mtfv.Earth([mtfv.Layer(1e7, 500), mtfv.Layer(10)]).conductivity(mesh)
+
+
+@pytest.mark.parametrize(
+    ("earth", "x"),
+    [
+        (
+            mtfv.Earth(
+                [mtfv.Layer(1000)],
+                [mtfv.Polygon(1, [(0, -10), (20, -10), (520, -500), (500, -500)])],
+            ),
+            [-100, 100, 600],
+        ),
+        (mtfv.Earth([mtfv.Layer(100)], topography=[(0, 0), (1, 100)]), [-50, 50]),
+        (mtfv.Earth([mtfv.Layer(100)], (), [(-2000, -500), (2000, 500)], 0.3), [-1000, -100, 300]),
+    ],
+    ids=["dyke", "cliff", "coast"],
+)
+def test_a_designed_mesh_follows_what_rows_cannot_with_triangles(earth, x):
+    survey = mtfv.Survey([1], np.c_[x, earth.elevation(x)])
+    mesh = mtfv.design_mesh(earth, survey)
+    sigma = earth.conductivity(mesh)
+    assert sigma.shape == (len(mesh.simplices),)
+    response = mtfv.Simulation2D(mesh, survey=survey, sigma=sigma).response()
+    assert distance(response, mtfv.forward(earth, survey)) < 0.01
