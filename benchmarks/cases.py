@@ -10,6 +10,7 @@ import mtfv
 from benchmarks import fresh, machine, ours, rival, workload
 from benchmarks.accuracy import errors
 from benchmarks.measure import Row, at_least, at_most, best_time, in_fresh_process, timed
+from benchmarks.simpeg_inversion import simpeg_inversion
 
 
 @cache
@@ -125,5 +126,15 @@ def startup() -> Iterator[Row]:
 
 CASES = {
     case.__name__: case
-    for case in (unit, dpred, scaling, memory, layered, forward, jacobian, startup)
+    for case in (
+        unit,
+        dpred,
+        scaling,
+        memory,
+        layered,
+        forward,
+        jacobian,
+        simpeg_inversion,
+        startup,
+    )
 }

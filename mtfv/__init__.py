@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from mtfv import nsem, plot
+    from mtfv import nsem, plot, poisson
     from mtfv.data.survey import Survey
     from mtfv.earth.design import design_mesh
     from mtfv.earth.model import Earth
     from mtfv.earth.parts import Layer, Polygon, Rectangle
+    from mtfv.earth.triangles import triangle_mesh, triangulate
     from mtfv.errors import AccuracyWarning, InputError
     from mtfv.io.model_file import read_model
     from mtfv.physics.layered import layered_impedance
     from mtfv.simulation.forward import forward
     from mtfv.simulation.simulations import Simulation1D, Simulation2D
+    from mtfv.solver.real_form import RealForm
 
 _HOMES = {
     "AccuracyWarning": "errors",
@@ -27,6 +29,7 @@ _HOMES = {
     "InputError": "errors",
     "Layer": "earth.parts",
     "Polygon": "earth.parts",
+    "RealForm": "solver.real_form",
     "Rectangle": "earth.parts",
     "Simulation1D": "simulation.simulations",
     "Simulation2D": "simulation.simulations",
@@ -35,6 +38,8 @@ _HOMES = {
     "forward": "simulation.forward",
     "layered_impedance": "physics.layered",
     "read_model": "io.model_file",
+    "triangle_mesh": "earth.triangles",
+    "triangulate": "earth.triangles",
 }
 __all__ = [
     "AccuracyWarning",
@@ -42,6 +47,7 @@ __all__ = [
     "InputError",
     "Layer",
     "Polygon",
+    "RealForm",
     "Rectangle",
     "Simulation1D",
     "Simulation2D",
@@ -51,7 +57,10 @@ __all__ = [
     "layered_impedance",
     "nsem",
     "plot",
+    "poisson",
     "read_model",
+    "triangle_mesh",
+    "triangulate",
 ]
 
 

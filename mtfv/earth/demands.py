@@ -30,6 +30,8 @@ class Demands:
         For x and for ζ, places and the scale that each asks for.
     anchors : (n, 2)
         The corners that must be nodes, as (x, ζ).
+    corner_scales, station_scales : (n,)
+        What each corner and each station asks for.
     slowest : float
         The least exponent of any corner that is so singular that halving cells hardly helps, or 1.
     """
@@ -47,7 +49,7 @@ class Demands:
             for axis in (ACROSS, UPWARD)
         ]
 
-    def _faded(self, scales: Floats, points: Floats) -> Floats:
+    def faded(self, scales: Floats, points: Floats) -> Floats:
         """The least of `scales` over frequencies, each grown with its loss at `points`."""
         growth = np.exp(np.minimum(_FADING * self._reach.loss(*points.T), 100))
         return np.maximum((scales * growth).min(axis=0), self._finest)
@@ -73,7 +75,7 @@ class Demands:
         strength = np.clip(9 * (1 - exponents) ** 2, 1e-9, 1) * reached
         allowed = self._rtol * np.clip(16 * exponents**4, 0.1, 2)
         harmless = np.minimum(allowed / strength, 1) ** (0.5 / exponents)
-        scales = self._faded(size * np.maximum(harmless, 1 / depth), points)
+        self.corner_scales = scales = self.faded(size * np.maximum(harmless, 1 / depth), points)
 
         sharp = (harmless < 1).any(axis=0)
         self.slowest = float(exponents[sharp & (exponents < 0.5)].min(initial=1))
@@ -103,7 +105,7 @@ class Demands:
             # Cells between a station and an edge must be smaller than the gap.
             gap = np.maximum(distance, np.where(distance < TOUCHING, 0.1 * scale.min(axis=0), 0))
             scale = np.where(followed, scale, np.minimum(scale, gap))
-            scale = self._faded(scale, np.c_[valley, z.max(axis=0)])
+            scale = self.faded(scale, np.c_[valley, z.max(axis=0)])
 
             run, rise = abs(x[1] - x[0]), np.maximum(abs(z[1] - z[0]), np.ptp(heights, axis=0))
             # Along dry land the field hardly changes, but along the seafloor it goes with depth.
@@ -128,11 +130,12 @@ class Demands:
         """
         scene, section = self._scene, self._scene.section
         points, scales = scene.corners.points, np.full(len(scene.x), np.inf)
-        for (x, z), faded in zip(points, self._faded(np.ones(len(points)), points), strict=True):
+        for (x, z), faded in zip(points, self.faded(np.ones(len(points)), points), strict=True):
             distance = np.hypot(scene.x - x, scene.z - z)
             scales = np.minimum(
                 scales, np.where(distance < TOUCHING, np.inf, 0.3 * faded * distance)
             )
+        self.station_scales = scales
         yield ACROSS, scene.x, scales
 
         cover = section.surface(scene.x) - scene.z

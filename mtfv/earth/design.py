@@ -35,6 +35,17 @@ def scene_of(earth: Earth, survey: Survey) -> Scene:
     return Scene(section, x, z)
 
 
+def scene_for_a_mesh(earth: Earth, survey: Survey) -> Scene:
+    """The same, for a mesh that a simulation will get without the earth."""
+    scene = scene_of(earth, survey)
+    if survey.z is None and (scene.section.surface(scene.x) > scene.z).any():
+        warn(
+            "The mesh is designed for stations on the seafloor, but a simulation puts stations "
+            "given by x alone on the sea's surface. Give them as (x, earth.elevation(x))."
+        )
+    return scene
+
+
 def design_mesh(earth: Earth, survey: Survey) -> Any:
     """Design one mesh that suits an earth at all of a survey's frequencies and stations.
 
@@ -59,12 +70,7 @@ def design_mesh(earth: Earth, survey: Survey) -> Any:
     >>> earth.conductivity(mesh).shape == (mesh.n_cells,)
     True
     """
-    scene = scene_of(earth, survey)
-    if survey.z is None and (scene.section.surface(scene.x) > scene.z).any():
-        warn(
-            "The mesh is designed for stations on the seafloor, but a simulation puts stations "
-            "given by x alone on the sea's surface. Give them as (x, earth.elevation(x))."
-        )
+    scene = scene_for_a_mesh(earth, survey)
     # A few cells between stations let the mesh serve other models than this one.
     gaps = np.diff(np.unique(scene.x))
     spacing = 2 * float(np.median(gaps)) if len(gaps) else np.inf

@@ -12,6 +12,7 @@ from scipy.constants import epsilon_0, mu_0
 from mtfv.earth.parts import FARTHEST, Layer, Polygon, Rectangle, Rock
 from mtfv.physics.grid import Floats, Indices
 from mtfv.physics.medium import Medium
+from mtfv.physics.sources import Layers
 
 AIR, SEA = 0, 1
 _AIR_RESISTIVITY = 1e8
@@ -141,6 +142,11 @@ class Section:
         )
         z, rows = self.elevation(x), np.arange(len(x))
         return x[rows, z.argmin(axis=1)], x[rows, z.argmax(axis=1)]
+
+    def layers(self) -> Layers:
+        """The sea and the rocks from the top down, if the earth is `layered`."""
+        depths, first = np.unique(-self.edges.ends[:, 0, 1], return_index=True)
+        return Layers(self.medium.of(self.edges.materials[first, 1]), -depths)
 
     @property
     def layered(self) -> bool:

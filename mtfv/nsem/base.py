@@ -15,6 +15,7 @@ from mtfv.nsem.tree import SpreadMedium, tensor_mesh
 from mtfv.physics import placement
 from mtfv.physics.grid import Floats, Grid, Mask
 from mtfv.physics.medium import Medium
+from mtfv.physics.meshes import grid_of
 from mtfv.simulation.base import _Setup
 from mtfv.simulation.problem import Geometry
 from mtfv.simulation.request import Request
@@ -102,7 +103,7 @@ class DropIn(DifferentiableSimulation):
     def _grid(self) -> Grid:
         tensor = tensor_mesh(self.mesh)
         self._parents = None if tensor is self.mesh else self.mesh.point2index(tensor.cell_centers)
-        return Grid.of(tensor)
+        return grid_of(tensor)
 
     def _medium(self, stated: dict[str, Floats]) -> Medium:
         for name, table in stated.items():
@@ -124,7 +125,15 @@ class DropIn(DifferentiableSimulation):
             ground, below = np.transpose([one.levels[one.ground :][:2] for one in columns])
             landed = aloft & (z - ground <= _HAIR * np.minimum(1, ground - below))
             z, aloft = np.where(landed, ground, z), aloft & ~landed
-        geometry = Geometry(grid, air, columns, z, np.zeros(len(z), bool), dipping=dipping)
+        geometry = Geometry(
+            grid,
+            air,
+            columns,
+            z,
+            np.zeros(len(z), bool),
+            dipping=dipping,
+            consistent=self.mass == "consistent",
+        )
         if tm and aloft.any():
             # E in the air follows from its faint currents, so solve for it as for the ground.
             geometry.air = np.zeros_like(air)

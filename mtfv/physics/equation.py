@@ -1,4 +1,4 @@
-"""One mode's equation on a grid: its matrix, its source and its fixed nodes."""
+"""One mode's equation on a grid: its matrix and its fixed nodes."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -72,25 +72,6 @@ class Equation:
     def terms(self) -> Complex:
         """The matrix entries that `term_weights` multiply, (3, n_branches)."""
         return np.array([self.network.entries(w) for w in self.conductances], complex)
-
-    @cached_property
-    def source_terms(self) -> Complex:
-        """The vectors over nodes and reference that `source_weights` multiply."""
-        B = self.network.difference
-        if not self.magnetic:
-            top = self.grid.top
-            return np.bincount(top.nodes, top.widths, B.shape[1])[None].astype(complex)
-        # Eliminating a known value moves its column to the right: f_i = -A_io u_o.
-        known = np.r_[self.fixed, 0.0], np.r_[0 * self.fixed, 1.0]
-        drops = [B @ u for u in known]
-        return np.array([-(B.T @ (w * du)) for du in drops for w in self.conductances], complex)
-
-    def source_weights(self, omega: Floats, reference: Floats) -> Complex:
-        """The source's weights when the unknown is u + `reference`."""
-        weights = term_weights(omega)
-        if not self.magnetic:
-            return weights[:, 1:2]
-        return np.c_[weights * (1 + reference[:, None]), weights * reference[:, None]]
 
     def reference(self, omega: Floats, depth: float) -> Floats:
         """The constant to add to u at each frequency, so that rounding spares the readings.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -47,13 +47,6 @@ class Grid:
     tensor: TensorMesh | None = None
 
     @classmethod
-    def of(cls, mesh: Any) -> "Grid":
-        """The grid of a discretize mesh."""
-        from mtfv.physics.meshes import grid_of
-
-        return grid_of(mesh)
-
-    @classmethod
     def structured(cls, x: Floats, z: Floats, tensor: TensorMesh | None = None) -> "Grid":
         """A grid from its nodes' coordinates, each of shape (rows, columns)."""
         index = np.arange(x.size).reshape(x.shape)
@@ -62,7 +55,7 @@ class Grid:
         return cls(np.c_[x.ravel(), z.ravel()], cells, lattice, tensor)
 
     def triangles(self) -> Indices:
-        """The same region as triangles, (n, 3), with quadrilaterals split by the shorter diagonal."""
+        """The cells as triangles, (n, 3), with quadrilaterals split by the shorter diagonal."""
         whole = self.cells[self.cells[:, 2] == self.cells[:, 3], :3]
         quads = self.cells[self.cells[:, 2] != self.cells[:, 3]]
         # Corner 1 to 3 is the shorter one if the rows rise, since the columns are upright.
@@ -78,8 +71,12 @@ class Grid:
 
     @property
     def centres(self) -> Floats:
-        """A point inside each cell."""
-        return sum(self.nodes[corner] for corner in self.cells.T) / self.cells.shape[1]
+        """The mean of each cell's corners."""
+        counted = np.diff(self.cells.T, axis=0, prepend=-1)[..., None] != 0
+        total = sum(
+            self.nodes[corner] * once for corner, once in zip(self.cells.T, counted, strict=True)
+        )
+        return total / counted.sum(axis=0)
 
     @property
     def corner_areas(self) -> Floats:

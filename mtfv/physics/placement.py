@@ -1,6 +1,7 @@
 """Where stations lie in a grid: the cells beneath each, and the ground above it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,9 @@ class Column:
     sides : (n,)
         The upper side of each cell, or in 1D its upper node.
     cells : (n,)
+        Some may have no height, if the line only grazes them.
+    slopes : (n,)
+        Those of the sides.
     levels : (n + 1,)
         The elevations at which the line crosses from cell to cell.
     ground : int
@@ -29,17 +33,21 @@ class Column:
     x: float
     sides: Indices
     cells: Indices
+    slopes: Floats
     levels: Floats
     ground: int
 
     def find(self, z: float) -> tuple[int, float]:
         """The cell that holds `z`, and how far down in it that is, from 0 to 1."""
-        heights = -np.diff(self.levels)
+        heights, tops = -np.diff(self.levels), self.levels[:-1]
         margins = SNAP * np.minimum(heights, np.r_[heights[0], heights[:-1]])
-        margins += rounding(self.levels)
-        index = max(int(np.count_nonzero(self.levels[:-1] + margins >= z)) - 1, 0)
-        depth = self.levels[index] - z
-        return index, 0.0 if depth <= margins[index] else min(depth / heights[index], 1.0)
+        near = np.flatnonzero(abs(tops - z) <= margins + rounding(self.levels))
+        if self.ground in near:
+            return self.ground, 0.0
+        if len(near):  # Sides that meet in a node tie, and the flattest is the one to read along.
+            return int(near[np.lexsort((abs(self.slopes[near]), abs(tops[near] - z)))[0]]), 0.0
+        index = max(int(np.count_nonzero(tops > z)) - 1, 0)
+        return index, float(np.clip((tops[index] - z) / (heights[index] or 1), 0, 1))
 
 
 def rounding(coordinates: Floats) -> float:
@@ -51,7 +59,7 @@ def columns(grid: Grid, air: Mask, x: Floats) -> list[Column]:
     """The column at each of the positions `x`."""
     if grid.dim == 1:
         cells = np.arange(len(grid.cells))[::-1]
-        found = [(cells + 1, cells, grid.nodes[::-1, 1])] * len(x)
+        found = [(cells + 1, cells, np.zeros(len(cells)), grid.nodes[::-1, 1])] * len(x)
     else:
         left, right = grid.nodes[:, 0].min(), grid.nodes[:, 0].max()
         slack = rounding(np.array([left, right]))
@@ -63,25 +71,24 @@ def columns(grid: Grid, air: Mask, x: Floats) -> list[Column]:
         x = np.clip(x, left, np.nextafter(right, left))
         tops = _crossings(grid, np.flatnonzero(grid.side_runs < 0), x)
         floors = _crossings(grid, np.flatnonzero((grid.twins < 0) & (grid.side_runs > 0)), x)
-        found = []
-        for (sides, levels), (_, floor) in zip(tops, floors, strict=True):
-            levels = np.append(levels, floor[-1])  # noqa: PLW2901
-            thick = np.diff(levels) < 0  # The line may only graze a triangle's tip.
-            found.append((sides[thick], sides[thick] // 4, levels[np.append(thick, True)]))
-    for index, (_, cells, _) in enumerate(found):
+        found = [
+            (sides, sides // 4, slopes, np.append(levels, floor[-1]))
+            for (sides, slopes, levels), (*_, floor) in zip(tops, floors, strict=True)
+        ]
+    for index, (_, cells, _, _) in enumerate(found):
         if air[cells].all():
             raise InputError(
                 f"There is only air (1e-7 S/m or less) at station {index} (x = {x[index]:.10g} m). "
                 "Give conductivity in S/m, and a mesh that reaches into the ground."
             )
     return [
-        Column(at, sides, cells, levels, int(np.argmin(air[cells])))
-        for at, (sides, cells, levels) in zip(x, found, strict=True)
+        Column(at, sides, cells, slopes, levels, int(np.argmin(air[cells])))
+        for at, (sides, cells, slopes, levels) in zip(x, found, strict=True)
     ]
 
 
-def _crossings(grid: Grid, sides: Indices, x: Floats) -> list[tuple[Indices, Floats]]:
-    """For each x, those of `sides` that span it and their elevations there, highest first."""
+def _crossings(grid: Grid, sides: Indices, x: Floats) -> list[tuple[Any, ...]]:
+    """For each x, the `sides` that span it, their slopes and their elevations, highest first."""
     (x0, z0), (x1, z1) = (grid.nodes[ends[sides]].T for ends in grid.side_ends)
     order = np.argsort(x)
     first, last = np.searchsorted(x[order], [np.minimum(x0, x1), np.maximum(x0, x1)])
@@ -93,7 +100,8 @@ def _crossings(grid: Grid, sides: Indices, x: Floats) -> list[tuple[Indices, Flo
     z = np.where(abs(run) < abs(back), z0[hit] + run * slope, z1[hit] + back * slope)
     ranked = np.lexsort((-slope, -z, station))
     splits = np.cumsum(np.bincount(station, minlength=len(x)))[:-1]
-    return list(zip(np.split(sides[hit][ranked], splits), np.split(z[ranked], splits), strict=True))
+    parts = (np.split(values[ranked], splits) for values in (sides[hit], slope, z))
+    return list(zip(*parts, strict=True))
 
 
 def elevations(found: list[Column], z: Floats | None) -> Floats:

@@ -184,6 +184,17 @@ class Readings:
         """The readings, (n_frequencies, 3 n_stations), from u (n_frequencies, n_nodes read)."""
         return self._scales(omega) * _apply(self._matrices, omega, u)
 
+    def share_along_electrodes(self) -> Any:
+        """E along each station's electrodes over level E, where u changes with z alone."""
+        if not self.magnetic:
+            return 1
+        vertical = np.tile([0, 1], self.sensors.values.shape[0])
+        along, level = (
+            sums.matrix(self._coefficients) @ vertical
+            for sums in (self.sensors.across, self.sensors.upward)
+        )
+        return along / level
+
     def solution_derivative(self, omega: Floats) -> sp.csr_array:
         """The same map as one block-diagonal matrix, with a block for each frequency."""
         stiffness, mass = self._matrices

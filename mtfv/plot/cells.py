@@ -14,7 +14,7 @@ from mtfv.errors import InputError
 from mtfv.physics.grid import AIR_LIMIT, Grid
 from mtfv.physics.meshes import grid_of
 from mtfv.plot import view
-from mtfv.plot.grid import Mesh, draw_lines, node_grid
+from mtfv.plot.grid import Mesh, draw_lines, node_grid, triangulation
 from mtfv.plot.panels import Limits, Real, panels, titled
 from mtfv.plot.ticks import length_ticks, log_ticks
 
@@ -103,7 +103,7 @@ def section(
         }
         image: ScalarMappable
         if isinstance(mesh, SimplexMesh):
-            image = ax.tripcolor(*mesh.nodes.T, mesh.simplices, facecolors=resistivity, **style)
+            image = ax.tripcolor(triangulation(mesh), facecolors=resistivity, **style)
         else:
             values = resistivity.reshape(len(nodes) - 1, -1)
             image = ax.pcolormesh(nodes[..., 0], nodes[..., 1], values, **style)

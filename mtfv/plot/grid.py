@@ -31,10 +31,15 @@ def node_grid(mesh: Mesh) -> Real:
     return mesh.nodes.reshape(*mesh.shape_nodes[::-1], 2)
 
 
+def triangulation(mesh: SimplexMesh) -> Triangulation:
+    """The mesh as matplotlib takes it."""
+    return Triangulation(mesh.nodes[:, 0], mesh.nodes[:, 1], mesh.simplices)
+
+
 def draw_lines(ax: Axes, mesh: Mesh, alpha: float) -> None:
     """Draw the edges of the cells."""
     if isinstance(mesh, SimplexMesh):
-        edges = Triangulation(*mesh.nodes.T, mesh.simplices).edges
+        edges = triangulation(mesh).edges
         lines = [np.insert(mesh.nodes[edges], 2, np.nan, axis=1).reshape(-1, 2)]
     else:
         nodes = node_grid(mesh)

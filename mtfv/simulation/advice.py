@@ -1,6 +1,7 @@
 """Notices a user's mesh that is plainly unfit for its skin depths or its stations."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -93,8 +94,14 @@ def _faults(problem: Problem) -> _Faults:
         2 * np.pi * frequencies,
     )
     sideways = grid.dim == 2 and _varies_sideways(problem)
+    background = problem.background
+    if background and np.allclose(background.medium.properties, problem.medium.properties, 1e-6, 0):
+        return  # That is solved exactly.
     for mode in problem.modes:
         under = _Soundings(problem, mode, omega, found, z)
+        if background:  # Only what the anomalies add to the error counts.
+            plain = _Soundings(replace(problem, medium=background.medium), mode, omega, found, z)
+            under.error = abs(under.error - plain.error)
         yield from _too_tall(under, stations, frequencies)
         if sideways:
             yield from _too_small(problem, mode, under, frequencies[0])

@@ -16,12 +16,17 @@ from simpeg.simulation import BaseSimulation
 from mtfv import checks
 from mtfv.data.response import make_response
 from mtfv.data.survey import Survey
-from mtfv.errors import InputError
+from mtfv.earth.model import Earth
+from mtfv.earth.section import AIR
+from mtfv.errors import InputError, warn
 from mtfv.physics import placement
 from mtfv.physics.equation import Complex
 from mtfv.physics.grid import AIR_LIMIT, Floats, Grid, Mask
 from mtfv.physics.medium import MU, Medium
+from mtfv.physics.meshes import grid_of
+from mtfv.physics.sources import Background
 from mtfv.simulation.advice import Adviser
+from mtfv.simulation.background import check_formulation, laid_on
 from mtfv.simulation.fields import Fields
 from mtfv.simulation.jacobian import Jacobian
 from mtfv.simulation.problem import Geometry, Problem, transfer_functions
@@ -35,15 +40,17 @@ _SIMPEG_OPTIONS = ("model", "counter", "verbose", "sensitivity_path")
 
 @dataclass
 class _Setup:
-    """What is kept between models, for as long as the mesh and the survey stay."""
+    """What is kept between models, for as long as the mesh, the survey and the scheme stay."""
 
     grid: Grid
     request: Request
     origin: Floats
+    scheme: tuple[str, Earth | None]
     adviser: Adviser
     insulating: Mask = field(default_factory=lambda: np.zeros(0, bool))
     air: Mask = field(default_factory=lambda: np.zeros(0, bool))
     geometry: Geometry | None = None
+    background: Background | None = None
     fields: Fields | None = None
     jacobian: tuple[Jacobian, Floats, dict[str, Any]] | None = None  # with its model and maps
 
@@ -72,6 +79,9 @@ class Simulation(BaseSimulation):
         mu: ArrayLike | None = None,
         muMap: IdentityMap | None = None,
         epsilon: ArrayLike | None = None,
+        formulation: str = "total",
+        background: Earth | None = None,
+        mass: str = "lumped",
         solver: type | None = None,
         solver_opts: dict[str, Any] | None = None,
         workers: int | None = None,
@@ -92,7 +102,8 @@ class Simulation(BaseSimulation):
         self._assign(epsilon=epsilon)
         self.solver, self.solver_opts = solver, {} if solver_opts is None else solver_opts
         self.workers, self.executor, self.memory = workers, executor, memory
-        self._chosen_solver(), self._pool(), self._memory_budget()
+        self.formulation, self.background, self.mass = formulation, background, mass
+        self._scheme(), self._chosen_solver(), self._pool(), self._memory_budget()
         self._set_model(model)
 
     def _assign(self, **alternatives: Any) -> None:
@@ -129,7 +140,10 @@ class Simulation(BaseSimulation):
             )
         require_memory(
             f"The factors for a mesh of {mesh.n_nodes:,} nodes",
-            factor_memory(mesh.n_nodes, min(getattr(mesh, "shape_nodes", [mesh.n_nodes**0.5])) ** (mesh.dim - 1)),
+            factor_memory(
+                mesh.n_nodes,
+                min(getattr(mesh, "shape_nodes", [mesh.n_nodes**0.5])) ** (mesh.dim - 1),
+            ),
             "Use fewer cells, growing away from the stations, or mtfv.design_mesh.",
         )
         for axis, widths in enumerate(getattr(mesh, "h", ())):
@@ -165,7 +179,14 @@ class Simulation(BaseSimulation):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy or a pickle has no caches, and no executor, since none can be pickled."""
-        return vars(self) | {"_setup": None, "executor": None}
+        return vars(self) | {
+            "_setup": None,
+            "executor": None,
+            "solver_opts": Solver(None, self.solver_opts),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, solver_opts=state["solver_opts"].options)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.mesh.n_cells} cells, {self.survey!r})"
@@ -262,13 +283,18 @@ class Simulation(BaseSimulation):
     def _prepared(self) -> _Setup:
         if self._request is None:
             raise InputError("The simulation has no survey; give survey=mtfv.Survey(...).")
-        origin = np.array(getattr(self.mesh, "origin", 0))
-        if self._setup is None or not np.array_equal(self._setup.origin, origin):
-            self._setup = _Setup(self._grid(), self._request, origin, Adviser())
-        return self._setup
+        origin, scheme = np.array(getattr(self.mesh, "origin", 0)), self._scheme()
+        old = self._setup
+        if old is None or old.scheme != scheme or not np.array_equal(old.origin, origin):
+            old = self._setup = _Setup(self._grid(), self._request, origin, scheme, Adviser())
+        return old
+
+    def _scheme(self) -> tuple[str, Earth | None]:
+        check_formulation(self.formulation, self.background)
+        return checks.choice("mass", self.mass, ("lumped", "consistent")), self.background
 
     def _grid(self) -> Grid:
-        return Grid.of(self.mesh)
+        return grid_of(self.mesh)
 
     def _medium(self, stated: dict[str, Floats]) -> Medium:
         """What fills the grid's cells."""
@@ -281,7 +307,9 @@ class Simulation(BaseSimulation):
         """Place the stations."""
         columns = placement.columns(grid, air, request.x)
         z, level = placement.elevations(columns, request.z), np.zeros(len(columns), bool)
-        return Geometry(grid, air, columns, z, level, dipping=dipping)
+        return Geometry(
+            grid, air, columns, z, level, dipping=dipping, consistent=self.mass == "consistent"
+        )
 
     def _problem(self, m: ArrayLike | None) -> Problem:
         """The problem for a model, from exact copies of the properties."""
@@ -290,19 +318,36 @@ class Simulation(BaseSimulation):
         medium = self._medium(stated)
         insulating = medium.properties[:MU].max(axis=0) <= AIR_LIMIT
         dipping, geometry, request = 6 in map(len, stated.values()), setup.geometry, setup.request
+        dipping |= self.background is not None and self.background._section.medium.dipping
         if (
             geometry is None
             or dipping > geometry.dipping
             or not np.array_equal(insulating, setup.insulating)
         ):
             air = setup.grid.air(insulating)
-            geometry = self._geometry(setup.grid, air, request, dipping=dipping)
+            old, geometry = geometry, self._geometry(setup.grid, air, request, dipping=dipping)
+            if old is not None and (moved := old.z != geometry.z).any():
+                warn(
+                    f"Station {np.argmax(moved)} has moved with the ground, since this model makes "
+                    "other cells air (1e-7 S/m or less). In an inversion, keep the air fixed."
+                )
+            if self.background is not None:
+                setup.background = laid_on(geometry, self.background, request.modes)
             setup.insulating, setup.air, setup.geometry = insulating, air, geometry
 
         if medium.epsilon is not None:
             medium = replace(medium, epsilon=medium.epsilon * ~setup.air)
+        if self.background is not None:  # The primary field is that of an empty air.
+            medium.properties[:, geometry.air] = self.background._section.medium.properties[
+                :, [AIR]
+            ]
         problem = Problem(
-            geometry, medium, request.frequencies, request.modes, self._chosen_solver()
+            geometry,
+            medium,
+            request.frequencies,
+            request.modes,
+            self._chosen_solver(),
+            setup.background,
         )
         setup.adviser.inspect(problem)
         return problem

@@ -6,9 +6,12 @@ import numpy as np
 import xarray as xr
 
 from mtfv import checks
+from mtfv.errors import InputError
 from mtfv.physics.equation import Complex
 from mtfv.physics.grid import Floats, Grid
-from mtfv.physics.medium import MU
+from mtfv.physics.medium import MU, Medium
+from mtfv.physics.network import A_XZ, A_ZZ
+from mtfv.physics.sources import Background
 from mtfv.simulation.problem import Batch, Problem
 from mtfv.simulation.resources import Pool, require_memory
 
@@ -57,13 +60,15 @@ class Fields:
             f"{problem.geometry.network.n_nodes} nodes)"
         )
 
-    def electric(self, mode: str | None = None) -> xr.DataArray:
+    def electric(self, mode: str | None = None, part: str = "total") -> xr.DataArray:
         """E in V/m.
 
         Parameters
         ----------
         mode : {"te", "tm"}, optional
             The survey's first mode by default.
+        part : {"total", "primary", "secondary"}, optional
+            The last two need the secondary formulation.
 
         Returns
         -------
@@ -71,46 +76,82 @@ class Fields:
             Over (frequency, node) in 1D and in TE. In TM it is over (frequency, cell, axis), with
             the axes x and z, and NaN in the air, where that mode does not determine it.
         """
-        return self._field(mode, magnetic=False)
+        return self._field(mode, part, magnetic=False)
 
-    def magnetic(self, mode: str | None = None) -> xr.DataArray:
+    def magnetic(self, mode: str | None = None, part: str = "total") -> xr.DataArray:
         """H in A/m.
 
         Parameters
         ----------
         mode : {"te", "tm"}, optional
             The survey's first mode by default.
+        part : {"total", "primary", "secondary"}, optional
+            The last two need the secondary formulation.
 
         Returns
         -------
         xarray.DataArray
             Over (frequency, cell) in 1D, (frequency, cell, axis) in TE and (frequency, node) in TM.
         """
-        return self._field(mode, magnetic=True)
+        return self._field(mode, part, magnetic=True)
 
-    def _field(self, mode: str | None, *, magnetic: bool) -> xr.DataArray:
+    def _field(self, mode: str | None, part: str, *, magnetic: bool) -> xr.DataArray:
         problem, grid = self._problem, self._problem.geometry.grid
         mode = problem.modes[0] if mode is None else checks.choice("mode", mode, problem.modes)
-        pairs = zip(problem.batches, self._solutions, strict=True)
-        u = np.concatenate([solution for batch, solution in pairs if batch.mode == mode])
-        if grid.dim == 1:
-            u /= -problem.medium.properties[MU, -1]  # From H = 1 to e and b of ∂e/∂z = -iωb.
-        if magnetic == (mode == "tm" and grid.dim == 2):
-            return self._labelled(u[:, :-1] - u[:, -1:], "node", grid.nodes, magnetic=magnetic)
-
-        rows = []
-        for omega, (gx, gz) in zip(
-            2 * np.pi * problem.frequencies, _gradients(grid, u), strict=True
+        background = problem.background
+        if (
+            checks.choice("part", part, ("total", "primary", "secondary")) != "total"
+            and not background
         ):
-            a_xx, a_zz, a_xz, _ = problem.medium.coefficients(mode, grid.dim, omega)
-            turned = np.c_[-(a_xz * gx + a_zz * gz), a_xx * gx + a_xz * gz]
-            rows.append(turned / (-1j * omega) if magnetic else turned)
-        values = np.array(rows)
-        if grid.dim == 1:
-            values = -values[..., 0]
-        elif not magnetic:
+            raise InputError(f"part is {part!r}, which needs formulation='secondary'.")
+        on_nodes = magnetic == (mode == "tm" and grid.dim == 2)
+        solved = [
+            (b, u) for b, u in zip(problem.batches, self._solutions, strict=True) if b.mode == mode
+        ]
+
+        def field_of(solutions: list[Complex], medium: Medium) -> Complex:
+            u = np.concatenate(solutions)
+            return u[:, :-1] - u[:, -1:] if on_nodes else self._in_cells(u, medium, mode)
+
+        values = field_of([u for _, u in solved], problem.medium)
+        if background:
+            # The scheme's error in the primary field is taken out again.
+            known = [b.source.prescribes(b.omega, b.reference, slice(None)) for b, _ in solved]
+            primary = field_of(known, background.medium)
+            secondary = values - primary
+            primary = primary if on_nodes else self._primary_in_cells(background, mode)
+            values = {"total": primary + secondary, "primary": primary, "secondary": secondary}[
+                part
+            ]
+
+        if grid.dim == 1:  # From H = 1 on top, to e and b of ∂e/∂z = -iωb.
+            values = (-values if on_nodes else values[..., 0]) / problem.medium.properties[MU, -1]
+        elif not (on_nodes or magnetic):
             values[:, problem.geometry.air] = np.nan
-        return self._labelled(values, "cell", grid.centres, magnetic=magnetic)
+        where, at = ("node", grid.nodes) if on_nodes else ("cell", grid.centres)
+        return self._labelled(values, where, at, magnetic=magnetic)
+
+    def _in_cells(self, u: Complex, medium: Medium, mode: str) -> Complex:
+        """The other field's x and z: a grad u turned by 90°, and for H divided by -iω."""
+        grid, rows = self._problem.geometry.grid, []
+        for omega, (gx, gz) in zip(self._omega, _gradients(grid, u), strict=True):
+            a_xx, a_zz, a_xz, _ = medium.coefficients(mode, grid.dim, omega)
+            turned = np.c_[-(a_xz * gx + a_zz * gz), a_xx * gx + a_xz * gz]
+            rows.append(turned if (mode, grid.dim) == ("tm", 2) else turned / (-1j * omega))
+        return np.array(rows)
+
+    def _primary_in_cells(self, background: Background, mode: str) -> Complex:
+        grid = self._problem.geometry.grid
+        impedance, log_h = background.layers.field(mode, self._omega, grid.centres[:, 1])
+        h = np.exp(log_h)
+        if (mode, grid.dim) != ("tm", 2):
+            return np.stack([h, 0 * h], axis=-1)
+        a = np.array([background.medium.coefficients(mode, 2, omega) for omega in self._omega])
+        return np.stack([-impedance * h, impedance * h * a[:, A_XZ] / a[:, A_ZZ]], axis=-1)
+
+    @property
+    def _omega(self) -> Floats:
+        return 2 * np.pi * self._problem.frequencies
 
     def _labelled(self, values: Complex, where: str, at: Floats, *, magnetic: bool) -> xr.DataArray:
         coordinates = {"frequency": self._problem.frequencies, "z": (where, at[:, 1].copy())}

@@ -14,9 +14,6 @@ from mtfv.earth.model import Earth
 from mtfv.earth.scene import Scene
 from mtfv.errors import warn
 from mtfv.physics.grid import Floats
-from mtfv.physics.layered import layered_field
-from mtfv.physics.medium import MU
-from mtfv.physics.network import C
 from mtfv.simulation.ambiguity import ambiguity
 from mtfv.simulation.refinement import Answer, Band
 from mtfv.simulation.resources import Pool, free_memory
@@ -119,16 +116,11 @@ def forward(
 
 
 def _exact(scene: Scene, frequencies: Floats, modes: tuple[str, ...]) -> Answer:
-    section = scene.section
-    tops, first = np.unique(-section.edges.ends[:, 0, 1], return_index=True)
-    medium = section.medium.of(section.edges.materials[first, 1])
-    omega, depths = 2 * np.pi * frequencies, np.maximum(-scene.z - tops[0], 0)
-    values = np.zeros((len(modes), len(omega), 2, len(depths)), complex)
-    for index, mode in enumerate(modes):
-        sigma = np.array([medium.coefficients(mode, 1, w)[C] for w in omega], complex)
-        values[index, :, 0] = layered_field(
-            sigma, medium.properties[MU], np.diff(tops), omega, depths
-        )[0]
+    layers, omega = scene.section.layers(), 2 * np.pi * frequencies
+    impedance = np.array(
+        [layers.field(mode, omega, np.minimum(scene.z, layers.tops[0]))[0] for mode in modes]
+    )
+    values = np.stack([impedance, 0 * impedance], axis=2)
     return Answer(values, np.zeros(values.shape))
 
 

@@ -25,6 +25,8 @@ class Jacobian:
         for equation, batches in problem.groups:
             mode, omega = batches[0].mode, batches[0].omega[0]
             slopes = problem.medium.derivative(mode, equation.grid.dim, omega)
+            if problem.background is not None:  # The air's properties are then not the model's.
+                slopes = sp.diags_array(np.tile(1.0 * ~problem.geometry.air, 4)) @ slopes
             changes = Changes.of(equation, slopes @ properties)
             of_mode = picks.mode == problem.modes.index(mode)
             for batch, (u, factors) in zip(batches, solved, strict=False):

@@ -15,6 +15,7 @@ from mtfv.physics.network import Network
 from mtfv.physics.placement import Column
 from mtfv.physics.probes import probes
 from mtfv.physics.readings import ELECTRIC, MAGNETIC, VERTICAL, Readings, Sensors
+from mtfv.physics.sources import Background, SecondarySource, TotalSource
 from mtfv.simulation.resources import Pool
 from mtfv.solver.factors import Factors, Solver, Systems, solve
 from mtfv.solver.lanes import WIDTH, combine, unpack
@@ -25,11 +26,20 @@ class Geometry:
     """All that stays the same while the properties of the ground change."""
 
     def __init__(
-        self, grid: Grid, air: Mask, columns: list[Column], z: Floats, level: Mask, *, dipping: bool
+        self,
+        grid: Grid,
+        air: Mask,
+        columns: list[Column],
+        z: Floats,
+        level: Mask,
+        *,
+        dipping: bool,
+        consistent: bool = False,
     ) -> None:
         """Stations lie in `columns` at `z`. Where `level`, E is read level whatever the slope."""
         self.grid, self.air, self.columns, self.z, self.dipping = grid, air, columns, z, dipping
-        self.network = Network.of(grid, dipping=dipping)
+        self.network = Network.of(grid, dipping=dipping, consistent=consistent)
+        self.consistent = consistent
         placed = probes(grid, air, columns, z)
         self.sensors = Sensors(self.network, placed, level)
         self.at_step = np.array([probe.at_step for probe in placed])
@@ -64,8 +74,7 @@ class Batch:
     indices: Indices
     omega: Floats
     systems: Systems
-    source_terms: Complex
-    source_weights: Complex
+    source: TotalSource | SecondarySource
     reference: Floats
     known: Mask  # the fixed nodes and the reference
     readings: Readings
@@ -78,19 +87,18 @@ class Batch:
             yield self, lanes
             return
         for some in np.split(lanes, range(WIDTH, len(lanes), WIDTH)):
-            names = "indices", "omega", "source_weights", "reference"
+            names = "indices", "omega", "reference"
             systems = replace(self.systems, weights=self.systems.weights[some])
             yield replace(self, systems=systems, **{n: getattr(self, n)[some] for n in names}), some
 
     def solve(self, wanted: Indices | None = None) -> tuple[Complex, Factors]:
         """The solution at each frequency, everywhere or at the nodes `wanted`, and the factors."""
-        rhs = combine(self.source_terms, self.source_weights)[:, None]
+        rhs = combine(*self.source.right_hand_side(self.omega, self.reference))[:, None]
         x, factors = solve(self.systems, rhs, wanted, self.solver)
         nodes = slice(None) if wanted is None else wanted
         u = unpack(x[nodes, 0], len(self.omega))
-        u[:, self.known[nodes]] = 1 + self.reference[:, None]
-        u[:, -1] = self.reference
-        return u, factors
+        u[:, self.known[nodes]] = 0
+        return u + self.source.prescribes(self.omega, self.reference, nodes), factors
 
     def solution(self, wanted: Indices | None = None) -> tuple[Complex, None]:
         """The same without the factors, on any processor."""
@@ -100,7 +108,10 @@ class Batch:
         """The readings, (n_frequencies, 3, n_stations), of a full solution or of a new one."""
         nodes = self.readings.sensors.nodes
         at_nodes = self.solution(nodes)[0] if u is None else u[:, nodes]
-        values = self.readings(self.omega, at_nodes).reshape(len(self.omega), 3, -1)
+        values = self.readings(self.omega, at_nodes) + self.source.corrections(
+            self.omega, self.reference
+        )
+        values = values.reshape(len(self.omega), 3, -1)
         if not (alive := abs(values[:, MAGNETIC]) > 1e-150).all():
             frequency, station = np.argwhere(~alive)[0]
             raise InputError(
@@ -119,6 +130,14 @@ class Problem:
     frequencies: Floats
     modes: tuple[str, ...]
     solver: Solver | None = None
+    background: Background | None = None
+
+    @property
+    def _quasi_static(self) -> bool:
+        """Whether all frequencies share their coefficients."""
+        return self.medium.epsilon is None and (
+            self.background is None or self.background.medium.epsilon is None
+        )
 
     def same_as(self, other: "Problem") -> bool:
         """Whether the two have exactly the same solution, read at the same stations."""
@@ -129,7 +148,12 @@ class Problem:
         medium, geometry = self.medium, self.geometry
         stations = [column.x for column in geometry.columns], geometry.z
         survey = self.frequencies, self.modes, *stations
-        return medium.properties, medium.epsilon, geometry.grid.nodes, geometry.dipping, *survey
+        layers = self.background and (
+            self.background.layers.tops,
+            *vars(self.background.layers.medium).values(),
+        )
+        scheme = geometry.dipping, geometry.consistent, *(layers or [None] * 3)
+        return medium.properties, medium.epsilon, geometry.grid.nodes, *scheme, *survey
 
     def equation(self, mode: str, omega: float) -> Equation:
         """One mode's equation. Only displacement currents make it depend on `omega`."""
@@ -137,26 +161,32 @@ class Problem:
         coefficients = self.medium.coefficients(mode, grid.dim, omega)
         return Equation(grid, network, coefficients, self.geometry.plan(mode)[0])
 
+    def source(self, equation: Equation, mode: str, omega: float) -> TotalSource | SecondarySource:
+        """What drives one of its equations."""
+        if self.background is None:
+            return TotalSource(equation)
+        plain = replace(self, medium=self.background.medium).equation(mode, omega)
+        return SecondarySource(equation, plain, self.geometry.sensors, self.background, mode)
+
     @cached_property
     def groups(self) -> list[tuple[Equation, list[Batch]]]:
         """The batches, beside the equation that they share."""
         everything = np.arange(len(self.frequencies))
-        sharing = [everything] if self.medium.epsilon is None else list(everything[:, None])
+        sharing = [everything] if self._quasi_static else list(everything[:, None])
         return [self._group(mode, indices) for mode in self.modes for indices in sharing]
 
     def _group(self, mode: str, indices: Indices) -> tuple[Equation, list[Batch]]:
         omega, geometry = 2 * np.pi * self.frequencies, self.geometry
         equation = self.equation(mode, omega[indices[0]])
         readings = Readings(geometry.sensors, equation.coefficients, magnetic=equation.magnetic)
-        fixed, plan = geometry.plan(mode)
+        (fixed, plan), source = geometry.plan(mode), self.source(equation, mode, omega[indices[0]])
         known, batches = np.append(fixed, True), []
         for chosen in np.split(indices, range(WIDTH, len(indices), WIDTH)):
             w = omega[chosen]
             systems = Systems(plan, equation.terms, term_weights(w), self.medium.epsilon is None)
             reference = equation.reference(w, geometry.burial)
-            source = equation.source_terms, equation.source_weights(w, reference)
             batches.append(
-                Batch(mode, chosen, w, systems, *source, reference, known, readings, self.solver)
+                Batch(mode, chosen, w, systems, source, reference, known, readings, self.solver)
             )
         return equation, batches
 

@@ -13,8 +13,8 @@ from mtfv.errors import InputError
 from mtfv.physics.grid import Floats
 from mtfv.physics.medium import MU, STRIKE, XX, XZ, ZZ
 
-UNITS = {"sigma": "S/m", "rho": "ohm m", "mu": "H/m", "epsilon": "F/m"}
-_WIDTHS = {"sigma": (1, 3, 6), "rho": (1, 3), "mu": (1,), "epsilon": (1,)}
+UNITS = {"conductivity": "S/m", "sigma": "S/m", "rho": "ohm m", "mu": "H/m", "epsilon": "F/m"}
+_WIDTHS = {"sigma": (1, 3, 6), "rho": (1, 3)}
 
 # Which of discretize's columns (xx, yy, zz, xy, xz, yz, with y along strike) fills each property.
 _COLUMNS = {
@@ -30,8 +30,8 @@ def _columns_of(name: str, width: int) -> dict[int, int]:
 
 
 def cell_values(name: str, given: Any, n_cells: int) -> Floats:
-    """One of sigma, rho, mu and epsilon as (n_columns, n_cells), if it is physical."""
-    values, widths = checks.finite(name, given, UNITS[name]), _WIDTHS[name]
+    """One of the properties in `UNITS` as (n_columns, n_cells), if it is physical."""
+    values, widths = checks.finite(name, given, UNITS[name]), _WIDTHS.get(name, (1,))
     shapes = [(), (1,), *((n_cells * k,) for k in widths), *((n_cells, k) for k in widths)]
     if values.shape not in shapes:
         tensors = " or ".join(f"({n_cells}, {k})" for k in widths[1:])

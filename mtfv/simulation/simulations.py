@@ -1,19 +1,79 @@
 """The public simulations."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 from discretize import TensorMesh
 from numpy.typing import ArrayLike
 
 from mtfv import checks
-from mtfv.physics.equation import Complex
+from mtfv.errors import InputError
+from mtfv.physics.equation import Complex, term_weights
+from mtfv.physics.grid import Mask
 from mtfv.physics.medium import MODES
 from mtfv.physics.meshes import MESH_KINDS
 from mtfv.physics.network import A_ZZ, C
 from mtfv.simulation.sensitivities import DifferentiableSimulation
 
 
-class Simulation2D(DifferentiableSimulation):
+class Matrices(NamedTuple):
+    """One mode's matrices at one frequency, as a simulation's `matrices` returns them.
+
+    Attributes
+    ----------
+    stiffness, mass : (n_nodes, n_nodes) scipy.sparse.csr_array
+        Gᵀ Me(a) G and Mn(c).
+    free : (n_nodes,) numpy.ndarray of bool
+        The nodes that are solved for. In 2D TM the others touch the air, and have H = 1.
+    system : (n_free, n_free) scipy.sparse.csr_array
+        Stiffness + iω mass + the radiation condition, over the free nodes.
+    right_hand_side : (n_free,) numpy.ndarray
+        That of the total field for H = 1 on top, or of the secondary field in that formulation.
+    """
+
+    stiffness: sp.csr_array
+    mass: sp.csr_array
+    free: Mask
+    system: sp.csr_array
+    right_hand_side: Complex
+
+
+class _Inspectable(DifferentiableSimulation):
+    def matrices(
+        self, frequency: float, m: ArrayLike | None = None, *, mode: str = "te"
+    ) -> Matrices:
+        """The stiffness, mass and system matrices, to inspect and plot.
+
+        Parameters
+        ----------
+        frequency : float
+            In Hz.
+        m : (n_parameters,) array_like, optional
+            The model, if the simulation has maps.
+        mode : {"te", "tm"}, optional
+        """
+        omega = _angular(frequency)
+        problem = self._problem(m)
+        equation = problem.equation(checks.choice("mode", mode, MODES), omega)
+        network, w, free = equation.network, equation.conductances, ~equation.fixed
+        source = problem.source(equation, mode, omega)
+        terms, weights = source.right_hand_side(np.array([omega]), np.zeros(1))
+        system = network.matrix(term_weights(np.array([omega]))[0] @ w)[free][:, free]
+        return Matrices(
+            network.matrix(w[0]),
+            network.matrix(w[1]),
+            free,
+            system,
+            (weights[0] @ terms)[:-1][free],
+        )
+
+
+def _angular(frequency: float) -> float:
+    return 2 * np.pi * checks.single("frequency", checks.positive("frequency", frequency, "Hz"))
+
+
+class Simulation2D(_Inspectable):
     """TE and TM on a mesh in the (x, z) plane, as a SimPEG simulation.
 
     Cells of 1e-7 S/m or less that connect to the top of the mesh are air.
@@ -33,6 +93,13 @@ class Simulation2D(DifferentiableSimulation):
         Take that property from the model instead.
     epsilon : float or array_like, optional
         Permittivity (F/m), which adds displacement currents everywhere but in the air.
+    formulation : {"total", "secondary"}, optional
+        Solve for the whole field, or only for what the cells that differ from `background` add to
+        its exact field.
+    background : Earth, optional
+        Layers alone, for the secondary formulation. In 2D TM the ground must be the same as theirs.
+    mass : {"lumped", "consistent"}, optional
+        The diagonal mass matrix of finite volumes, or that of linear finite elements.
     solver : type, optional
         A pymatsolver class to use instead of mtfv's own solver.
     solver_opts : dict, optional
@@ -66,7 +133,7 @@ class Simulation2D(DifferentiableSimulation):
     _mesh_kinds = MESH_KINDS
 
 
-class Simulation1D(DifferentiableSimulation):
+class Simulation1D(_Inspectable):
     """A layered earth on a 1D mesh, as a SimPEG simulation.
 
     The mesh's one axis is elevation, so its cells run from the bottom up. Below the mesh the
@@ -111,9 +178,9 @@ class Simulation1D(DifferentiableSimulation):
         matrix : (n_cells + n_nodes, n_cells + n_nodes) scipy.sparse.csr_array
         right_hand_side : (n_cells + n_nodes,) numpy.ndarray
         """
-        omega = (
-            2 * np.pi * checks.single("frequency", checks.positive("frequency", frequency, "Hz"))
-        )
+        if self._scheme() != ("lumped", None):
+            raise InputError("staggered_system is that of formulation='total' and mass='lumped'.")
+        omega = _angular(frequency)
         medium = self._problem(m).medium
         coefficients = medium.coefficients(checks.choice("mode", mode, MODES), 1, omega)
         mesh, mu, sigma = self.mesh, 1 / coefficients[A_ZZ], coefficients[C]

@@ -30,13 +30,22 @@ class Solver:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Some of pymatsolver's classes are made by a function, and pickle only by name."""
-        name = self.kind.__name__
-        own = getattr(pymatsolver, name, None) is self.kind
-        return _unpickled, (name if own else self.kind, self.options)
+        options = {key: _ByName.of(value) for key, value in self.options.items()}
+        return _unpickled, (_ByName.of(self.kind), options)
+
+
+class _ByName(str):
+    @classmethod
+    def of(cls, value: Any) -> Any:
+        name = getattr(value, "__name__", "")
+        return cls(name) if name and getattr(pymatsolver, name, None) is value else value
 
 
 def _unpickled(kind: Any, options: dict[str, Any]) -> Solver:
-    return Solver(getattr(pymatsolver, kind) if isinstance(kind, str) else kind, options)
+    def restored(value: Any) -> Any:
+        return getattr(pymatsolver, value) if isinstance(value, _ByName) else value
+
+    return Solver(restored(kind), {key: restored(value) for key, value in options.items()})
 
 
 @dataclass(frozen=True)

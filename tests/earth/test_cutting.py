@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mtfv import Earth, Layer, Polygon, Rectangle
 from mtfv.earth.corners import find_corners
 from mtfv.earth.cutting import Cut
-from mtfv.physics.grid import Grid
+from mtfv.physics.meshes import grid_of
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
@@ -23,7 +23,7 @@ def test_cut_cells_conform_and_hold_a_polygons_exact_area(seed, on_nodes):
     assert mesh.cell_volumes @ (strike - 1) == pytest.approx(shape.area, rel=1e-5)
 
     ring = np.array(shape.exterior.coords)
-    grid = Cut(Grid.of(mesh), np.stack([ring[:-1], ring[1:]], axis=1), 1e-12).conforming()
+    grid = Cut(grid_of(mesh), np.stack([ring[:-1], ring[1:]], axis=1), 1e-12).conforming()
     areas = grid.corner_areas[1] + grid.corner_areas[3]
     assert areas.min() > 0
     assert areas[shapely.contains_xy(shape, *grid.centres.T)].sum() == pytest.approx(

@@ -1,24 +1,19 @@
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from discretize import SimplexMesh, TensorMesh
 from scipy.spatial import Delaunay
 from truths import bent, padded_mesh
 
 from mtfv.physics.grid import Grid
+from mtfv.physics.meshes import grid_of
 from mtfv.physics.network import Network
 
 rng = np.random.default_rng(0)
 
 
-def matrix(network, conductances):
-    B = network.difference[:, :-1]
-    return (B.T @ sp.diags(conductances) @ B).toarray()
-
-
 def tensor_grid():
     mesh = TensorMesh([rng.lognormal(size=5), rng.lognormal(size=4)])
-    return mesh, Grid.of(mesh)
+    return mesh, grid_of(mesh)
 
 
 def triangle_grid():
@@ -37,20 +32,22 @@ def test_the_network_is_discretizes_operator(make, dipping):
     c = rng.random(mesh.n_cells)
     network, G = Network.of(grid, dipping=dipping), mesh.nodal_gradient
     expected = (G.T @ mesh.get_edge_inner_product(a) @ G).toarray()
-    np.testing.assert_allclose(matrix(network, network.stiffness @ a), expected, atol=1e-10)
+    np.testing.assert_allclose(
+        network.matrix(network.stiffness @ a).toarray(), expected, atol=1e-10
+    )
     expected = np.diag(mesh.average_node_to_cell.T @ (mesh.cell_volumes * c))
-    np.testing.assert_allclose(matrix(network, network.mass @ c), expected, atol=1e-12)
+    np.testing.assert_allclose(network.matrix(network.mass @ c).toarray(), expected, atol=1e-12)
 
 
 def test_a_uniform_field_balances_exactly_in_tapering_cells():
     mesh = bent(padded_mesh(), lambda x: np.interp(x, [-300, 0, 400], [0, 250, -100]))
-    network = Network.of(Grid.of(mesh), dipping=True)
-    K = matrix(network, network.stiffness @ np.repeat([2, 1, 0.5], mesh.n_cells))
+    network = Network.of(grid_of(mesh), dipping=True)
+    K = network.matrix(network.stiffness @ np.repeat([2, 1, 0.5], mesh.n_cells))
     balance = (K @ mesh.nodes @ [0.3, 1]).reshape(mesh.shape_nodes, order="F")
     assert abs(balance[1:-1, 1:-1]).max() < 1e-10 * abs(balance).max()
 
 
 def test_only_insulators_that_connect_to_the_top_are_air():
     insulating = np.array([[0, 0, 0, 1], [1, 0, 1, 0], [0, 0, 1, 0], [1, 1, 1, 0]], bool)
-    air = Grid.of(TensorMesh([4, 4])).air(insulating.ravel()).reshape(4, 4)
+    air = grid_of(TensorMesh([4, 4])).air(insulating.ravel()).reshape(4, 4)
     assert air.astype(int).tolist() == [[0, 0, 0, 0], [0, 0, 1, 0], [0, 0, 1, 0], [1, 1, 1, 0]]

@@ -4,7 +4,7 @@ import pytest
 from discretize import CurvilinearMesh, TensorMesh
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mtfv import InputError, Survey, plot
+from mtfv import InputError, Survey, plot, triangle_mesh
 
 MESH = TensorMesh([[10, 20, 30], [5, 5, 5, 5]], origin=[0, -15])
 
@@ -72,3 +72,13 @@ def test_bad_arguments_are_refused_before_a_figure_opens(change, message):
     with pytest.raises(InputError, match=message):
         plot.section(**{"mesh": MESH, "conductivity": np.ones(12)} | change)
     assert not plt.get_fignums()
+
+
+def test_triangles_are_drawn_with_their_own_values_and_blank_air():
+    nodes = [(0, 0), (9, 0), (9, -5), (0, -5), (4, 3)]
+    mesh, sigma = triangle_mesh(
+        nodes, [(0, 1, 2), (0, 2, 3), (0, 1, 4)], [1, 2, 3], {1: 10, 2: 40, 3: 1e8}
+    )
+    drawn = plot.section(mesh, sigma).axes[0].collections[0].get_array()
+    np.testing.assert_allclose(np.ma.filled(drawn, np.nan), [10, 40, np.nan])
+    assert plot.mesh(mesh).axes[0].get_title() == "3 cells"

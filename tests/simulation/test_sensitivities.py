@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from discretize import TensorMesh
+from discretize import SimplexMesh, TensorMesh
 from pymatsolver import SolverLU
 from scipy.constants import mu_0
 from simpeg import maps
@@ -12,6 +12,7 @@ from truths import bent
 import mtfv
 from mtfv import InputError, Simulation1D, Simulation2D, Survey
 from mtfv.data.components import COMPONENTS
+from mtfv.physics.meshes import grid_of
 from mtfv.simulation.problem import Batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtfv.AccuracyWarning")
@@ -22,6 +23,7 @@ MESHES = {
     "1d": TensorMesh([HEIGHTS], [-1410]),
     "plain": PLAIN,
     "stepped": PLAIN,
+    "triangles": SimplexMesh(PLAIN.nodes, grid_of(PLAIN).triangles()),
     "bent": bent(PLAIN, lambda x: 40 * np.sin(x / 200)),
 }
 
@@ -51,12 +53,21 @@ def setup(kind="plain", name="sigma", width=1, frequencies=(0.3, 20), **options)
     return simulation, np.zeros(len(scale)), rng
 
 
+SECONDARY = {"formulation": "secondary", "background": mtfv.Earth([mtfv.Layer(50)])}
 CASES = [
     *[(kind, name, 1, {}) for kind in MESHES for name in ("sigma", "rho", "mu")],
     *[(kind, *case, {}) for kind in ("1d", "plain", "bent") for case in (("rho", 3), ("sigma", 6))],
     ("bent", "sigma", 6, {"epsilon": 1e-10, "frequencies": (3e5, 1e6)}),
     ("1d", "sigma", 1, {"epsilon": 1e-10, "frequencies": (3e5, 1e6)}),
     ("plain", "sigma", 1, {"solver": SolverLU}),
+    ("plain", "sigma", 1, {"solver": mtfv.RealForm}),
+    ("triangles", "sigma", 6, {"mass": "consistent"}),
+    ("bent", "mu", 1, {"mass": "consistent"}),
+    *[
+        (kind, name, 1, SECONDARY)
+        for kind in ("1d", "plain", "triangles")
+        for name in ("rho", "mu")
+    ],
     ("plain", "sigma", 1, {"frequencies": np.geomspace(0.1, 100, 11), "memory": 0}),
 ]
 

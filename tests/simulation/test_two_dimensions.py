@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from discretize import TensorMesh
+from discretize import CurvilinearMesh, TensorMesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pymatsolver import SolverLU
@@ -178,3 +178,34 @@ def test_threads_change_nothing():
         mtfv.Simulation2D(mesh, survey=survey, sigma=sigma, workers=n).dpred() for n in (1, 3)
     )
     np.testing.assert_array_equal(one, three)
+
+
+@pytest.mark.parametrize("skew", [-0.2, 0.2])
+def test_stations_on_the_nodes_of_a_skewed_mesh_read_along_the_rows(skew):
+    x, z = np.meshgrid(np.arange(-8e3, 8001, 200), np.arange(-4e3, 51, 50), indexing="ij")
+    mesh, survey = (
+        CurvilinearMesh([x + skew * z, z]),
+        mtfv.Survey([10], [[0, 0], [-500 * skew, -500]], "tm"),
+    )
+    response = mtfv.Simulation2D(mesh, survey, sigma=with_air(mesh, 0.01)).response()
+    np.testing.assert_allclose(response.apparent_resistivity, 100, rtol=0.01)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_station_at_a_step_gets_a_warning_and_no_wild_value(side):
+    mesh = padded_mesh()
+    x, z = mesh.cell_centers.T
+    rho = np.where(z < 25 * (side * x > 0), 100, 1e8)
+    with pytest.warns(mtfv.AccuracyWarning, match="within a cell of a step"):
+        resistivity, phase = mtfv.Simulation2D(mesh, mtfv.Survey([10], modes="tm"), rho=rho).dpred()
+    assert 50 < resistivity < 200
+    assert phase == pytest.approx(45, abs=1)
+
+
+def test_a_model_that_moves_the_ground_under_a_station_is_pointed_out():
+    mesh = padded_mesh()
+    simulation = mtfv.Simulation2D(mesh, mtfv.Survey([10]), sigma=with_air(mesh, 0.01))
+    simulation.dpred()
+    simulation.sigma = np.where(mesh.cell_centers[:, 1] < 25, 0.01, 1e-8)
+    with pytest.warns(mtfv.AccuracyWarning, match="Station 0 has moved with the ground"):
+        assert simulation.response().z == pytest.approx(25)

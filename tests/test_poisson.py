@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from discretize import TensorMesh
+from truths import orders
+
+from mtfv import InputError, poisson
+
+
+def padded(dim, split=1, half_space=True):
+    side = np.r_[
+        np.ones(6 * split) / split, np.diff(2.5 * 1.5 ** np.linspace(0, 11, 11 * split + 1))
+    ]
+    whole = np.r_[side[::-1], side]
+    if half_space:
+        return TensorMesh([whole] * (dim - 1) + [side[::-1]], "C" * (dim - 1) + "N")
+    return TensorMesh([whole] * dim, "C" * dim)
+
+
+def errors(mesh, sigma, source, exact, within):
+    """The worst error of each formulation on the surface near the source, relative to the range."""
+    r = np.linalg.norm(mesh.nodes - source, axis=1)
+    near = (r > 0.4) & (r < within) & (mesh.nodes[:, -1] > -1e-9)
+    truth = exact(mesh.nodes[near])
+    for formulation in ("total", "secondary"):
+        u = poisson.potential(mesh, sigma, source, half_space=True, formulation=formulation).total
+        error = u[near] - truth
+        # In 2D a potential is known only up to a constant.
+        yield abs(error - (mesh.dim == 2) * error.mean()).max() / np.ptp(truth)
+
+
+@pytest.mark.parametrize("rho", [10, 1000])
+def test_over_two_layers_the_secondary_field_is_ten_times_nearer_the_images(rho):
+    mesh, k, n = padded(3), (rho - 100) / (rho + 100), np.arange(1, 300)[:, None]
+
+    def exact(points):
+        r = np.linalg.norm(points, axis=1)
+        return 100 / (2 * np.pi) * (1 / r + 2 * (k**n / np.hypot(r, 8 * n)).sum(axis=0))
+
+    sigma = np.where(mesh.cell_centers[:, 2] > -4, 0.01, 1 / rho)
+    total, secondary = errors(mesh, sigma, np.zeros(3), exact, 3.5)
+    assert 10 * secondary < total < 0.15
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("offset", [-4, -3.7])
+def test_beside_a_contact_the_secondary_field_is_ten_times_nearer_the_image(dim, offset):
+    mesh, source, k = padded(dim, 4 - dim), np.r_[offset, np.zeros(dim - 1)], (10 - 100) / 110
+
+    def exact(points):
+        direct, image = (poisson.green(points, at, 0.01, surface=0) for at in (source, -source))
+        return direct + k * image
+
+    sigma = np.where(mesh.cell_centers[:, 0] < 0, 0.01, 0.1)
+    total, secondary = errors(mesh, sigma, source, exact, 3.5)
+    assert 10 * secondary < total < 0.3
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("half_space", [False, True])
+def test_a_uniform_conductor_has_the_textbook_potential_and_no_secondary_field(dim, half_space):
+    mesh = TensorMesh([[3, 1, 1, 2]] * dim, "N" * dim)
+    source = np.full(dim, -2.5)
+    result = poisson.potential(mesh, 2, [source], 3, half_space=half_space, formulation="secondary")
+    images = [source, source * np.r_[np.ones(dim - 1), -1]][: 1 + half_space]
+    r = np.linalg.norm(mesh.nodes.reshape(-1, 1, dim) - images, axis=2)
+    unit = [-r / 2, -np.log(r) / (2 * np.pi), 1 / (4 * np.pi * r)][dim - 1].sum(axis=1)
+    np.testing.assert_allclose(result.total, 1.5 * unit, atol=1e-12)
+
+
+def test_the_total_field_of_a_dipole_converges_at_second_order():
+    changes = []
+    for split in (2, 4, 8):
+        mesh = padded(2, split, half_space=False)
+        result = poisson.potential(mesh, 1, [(-2, 0), (2, 1)], [1, -1])
+        changes.append(
+            abs(mesh.get_interpolation_matrix([(5, 0)], "N") @ np.nan_to_num(result.secondary))
+        )
+    np.testing.assert_allclose(orders(changes), 2, atol=0.15)
+
+
+def test_a_source_on_a_contact_sees_the_mean_conductivity():
+    misses = []
+    for split in (2, 4):
+        mesh = padded(2, split)
+        sigma = np.where(mesh.cell_centers[:, 0] < 0, 1.0, 9.0)
+        result = poisson.potential(mesh, sigma, (0, 0), half_space=True, formulation="secondary")
+        away = np.linalg.norm(mesh.nodes, axis=1) > 3
+        exact = poisson.green(mesh.nodes[away], (0, 0), 5, surface=0)
+        np.testing.assert_allclose(result.primary[away], exact)
+        misses.append(abs(result.total[away] - exact).max())
+    assert misses[1] < misses[0] / 3 < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"sources": [(0, -1), (0, 5)]}, r"Source 1, at \[0.0, 5.0\] m, lies outside"),
+        ({"sources": (0, 0)}, "on the mesh's boundary.*half_space=True"),
+        ({"sources": (0, 0, 0)}, "rows of 2 coordinates"),
+        ({"currents": [1, 2]}, "there are 1 sources"),
+        ({"conductivity": -1}, "conductivity is -1"),
+        ({"formulation": "mixed"}, "formulation is 'mixed'"),
+        ({"background": 0}, "background is 0"),
+        ({"mesh": "mesh"}, "mesh is of type str"),
+    ],
+)
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(InputError, match=message):
+        poisson.potential(**{"mesh": padded(2), "conductivity": 1, "sources": (0, -1)} | arguments)
