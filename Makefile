@@ -34,5 +34,5 @@ $(VENV)/.installed: setup.cfg pyproject.toml | $(BIN)/pip
 
 $(VENV)/.installed-dev: setup.cfg pyproject.toml | $(BIN)/pip
 	@echo "Installing mtfv and its development tools into $(VENV); this can take a few minutes."
-	$(INSTALL) '.[dask,triangles,dev]'
+	$(INSTALL) '.[dask,formats,triangles,dev]'
 	@touch $@ $(VENV)/.installed
