@@ -11,6 +11,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from mtfv import nsem, plot, poisson
+    from mtfv.data.profile import to_profile
+    from mtfv.data.site import Site
     from mtfv.data.survey import Survey
     from mtfv.earth.design import design_mesh
     from mtfv.earth.model import Earth
@@ -18,6 +20,9 @@ if TYPE_CHECKING:
     from mtfv.earth.triangles import triangle_mesh, triangulate
     from mtfv.errors import AccuracyWarning, InputError
     from mtfv.io.model_file import read_model
+    from mtfv.io.modem_model import read_modem_model, write_modem_model
+    from mtfv.io.profiles import read_profile, write_profile
+    from mtfv.io.sites import read_site, read_sites, write_site, write_sites
     from mtfv.physics.layered import layered_impedance
     from mtfv.simulation.forward import forward
     from mtfv.simulation.simulations import Simulation1D, Simulation2D
@@ -33,13 +38,23 @@ _HOMES = {
     "Rectangle": "earth.parts",
     "Simulation1D": "simulation.simulations",
     "Simulation2D": "simulation.simulations",
+    "Site": "data.site",
     "Survey": "data.survey",
     "design_mesh": "earth.design",
     "forward": "simulation.forward",
     "layered_impedance": "physics.layered",
     "read_model": "io.model_file",
+    "read_modem_model": "io.modem_model",
+    "read_profile": "io.profiles",
+    "read_site": "io.sites",
+    "read_sites": "io.sites",
+    "to_profile": "data.profile",
     "triangle_mesh": "earth.triangles",
     "triangulate": "earth.triangles",
+    "write_modem_model": "io.modem_model",
+    "write_profile": "io.profiles",
+    "write_site": "io.sites",
+    "write_sites": "io.sites",
 }
 __all__ = [
     "AccuracyWarning",
@@ -51,6 +66,7 @@ __all__ = [
     "Rectangle",
     "Simulation1D",
     "Simulation2D",
+    "Site",
     "Survey",
     "design_mesh",
     "forward",
@@ -59,8 +75,17 @@ __all__ = [
     "plot",
     "poisson",
     "read_model",
+    "read_modem_model",
+    "read_profile",
+    "read_site",
+    "read_sites",
+    "to_profile",
     "triangle_mesh",
     "triangulate",
+    "write_modem_model",
+    "write_profile",
+    "write_site",
+    "write_sites",
 ]
 
 
