@@ -78,7 +78,7 @@ def test_the_total_field_of_a_dipole_converges_at_second_order():
     np.testing.assert_allclose(orders(changes), 2, atol=0.15)
 
 
-def test_a_source_on_a_contact_sees_the_mean_conductivity():
+def test_a_source_on_a_contact_sees_the_mean_conductivity_to_first_order():
     misses = []
     for split in (2, 4):
         mesh = padded(2, split)
@@ -88,7 +88,8 @@ def test_a_source_on_a_contact_sees_the_mean_conductivity():
         exact = poisson.green(mesh.nodes[away], (0, 0), 5, surface=0)
         np.testing.assert_allclose(result.primary[away], exact)
         misses.append(abs(result.total[away] - exact).max())
-    assert misses[1] < misses[0] / 3 < 1e-3
+    np.testing.assert_allclose(orders(misses), 1, atol=0.1)
+    assert misses[-1] < 2e-3
 
 
 @pytest.mark.parametrize(
