@@ -1,0 +1,67 @@
+"""From an EDI file to a `Site`."""
+
+import numpy as np
+
+from mtfv.data.site import FIELD_UNIT, Site
+from mtfv.errors import InputError
+from mtfv.io.edi import header
+from mtfv.io.edi.blocks import Document
+from mtfv.io.edi.sections import ELEMENTS, Estimates, Section
+from mtfv.io.edi.spectra import from_spectra
+from mtfv.io.screening import screened_site
+from mtfv.io.text import FilePath
+
+_IMPEDANCES = [f"Z{element}{part}" for element in ELEMENTS for part in "RI"]
+_RESISTIVITIES = ["RHOXY", "PHSXY", "RHOYX", "PHSYX"]
+
+
+def read_edi(path: FilePath) -> Site:
+    """The site in an EDI file: from impedances, else resistivities and phases, else spectra."""
+    document = Document(path)
+    _require_whole(document)
+    with np.errstate(all="ignore"):
+        estimates = _estimates(document)
+    latitude, longitude = header.position(document)
+    has_impedances = any(map(document.all, _IMPEDANCES))
+    return screened_site(
+        path,
+        header.station_name(document),
+        (latitude, longitude, header.elevation(document)),
+        estimates,
+        unit=header.impedance_unit(document) if has_impedances else FIELD_UNIT,
+        conjugate=header.declares_minus(document),
+    )
+
+
+def _estimates(document: Document) -> Estimates:
+    frequencies = document.first("FREQ") or document.first("PERIOD")
+    if frequencies and any(map(document.all, [*_IMPEDANCES, *_RESISTIVITIES, "TXR", "TYR"])):
+        return Section(document, frequencies).estimates()
+    if document.all("SPECTRA"):
+        return from_spectra(document)
+    raise InputError(
+        f"{document.path}, line {document.last_line}: the file ends without "
+        f"{'>ZXYR, >RHOXY' if frequencies else '>FREQ'} or >SPECTRA, so it holds no transfer "
+        "functions; export it again with impedances."
+    )
+
+
+def _require_whole(document: Document) -> None:
+    if not any(map(document.all, ("HEAD", "=DEFINEMEAS", "=MTSECT", "FREQ", "SPECTRA"))):
+        raise InputError(
+            f"{document.path}, line 1: this is not an EDI file, which would start with >HEAD."
+        )
+    ends, last = document.all("END"), document.blocks[-1]
+    starts = document.all("HEAD") + document.all("FREQ") + document.all("SPECTRA")
+    if ends and all(block.line < ends[-1].line for block in starts):
+        return
+    wanted = ["FREQ", *_IMPEDANCES]
+    if document.all("=SPECTRASECT"):
+        wanted = ["SPECTRA"]
+    elif document.all("RHOXY") and not document.all("ZXYR"):
+        wanted = _RESISTIVITIES
+    missing = [f">{name}" for name in wanted if not document.all(name)]
+    raise InputError(
+        f"{document.path}, line {document.last_line}: the file is truncated. It stops in "
+        f">{last.name[:40]} and lacks {', '.join([*missing, '>END'])}; copy or export it again."
+    )

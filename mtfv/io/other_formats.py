@@ -1,0 +1,119 @@
+"""EMTF XML, Z-files, J-files and Zonge's .avg, which mt-metadata reads for us."""
+
+import re
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mtfv.data.site import FIELD_UNIT, GAP, Site
+from mtfv.errors import InputError
+from mtfv.io.edi.blocks import LIMIT, to_number
+from mtfv.io.edi.sections import Estimates
+from mtfv.io.screening import screened_site
+from mtfv.io.text import FilePath, read_text
+
+# What each kind of file must hold somewhere, in any letter case.
+SIGNATURES = {
+    ".xml": "<EM_TF",
+    ".zmm": "number of frequencies",
+    ".zrr": "number of frequencies",
+    ".zss": "number of frequencies",
+    ".j": "ZXY",
+    ".avg": "Freq",
+}
+
+
+def read_other(path: FilePath) -> Site:
+    """The site in a file whose suffix is one of `SIGNATURES`."""
+    suffix, text = Path(path).suffix.lower(), read_text(path, LIMIT)
+    if SIGNATURES[suffix].lower() not in text.lower():
+        raise InputError(
+            f"{path}, line 1: this is not a site's {suffix} file, which would hold "
+            f"{SIGNATURES[suffix]!r}."
+        )
+    _require_whole(path, suffix, text)
+    found = _parse(path, suffix, text)
+    frequencies = 1 / np.asarray(found.period, float)
+    n = len(frequencies)
+
+    def values(name: str, shape: tuple[int, ...]) -> Any:
+        array = getattr(found, name)
+        given = np.zeros(shape) if array is None else np.array(array).reshape(shape)
+        return np.where((given == 0) | (given.real == -999), GAP, given)
+
+    estimates = Estimates(
+        frequencies,
+        values("impedance", (n, 2, 2)),
+        values("impedance_error", (n, 2, 2)).real ** 2,
+        values("tipper", (n, 2)),
+        values("tipper_error", (n, 2)).real ** 2,
+        np.full(n, _azimuth(found, suffix, text)),
+    )
+    # mt-metadata gives zero for whatever is not stated.
+    placed = found.latitude or found.longitude
+    latitude, longitude = (found.latitude, found.longitude) if placed else (np.nan, np.nan)
+    return screened_site(
+        path,
+        str(found.station or Path(path).stem),
+        (latitude, longitude, found.elevation or np.nan),
+        estimates,
+        unit=1.0 if re.search(r'(?i)<Z [^<>]*units="(ohm|\[V/m\]/\[A/m\])', text) else FIELD_UNIT,
+        conjugate=bool(re.search(r"(?i)<SignConvention>[^<]{0,20}-", text)),
+    )
+
+
+def _require_whole(path: FilePath, suffix: str, text: str) -> None:
+    """Refuse a Z-file that lacks periods, which would otherwise come back as zeros."""
+    stated = re.search(r"(?i)number of frequencies\s+(\d{1,9})", text)
+    if suffix.startswith(".z") and stated:
+        held = len(re.findall(r"(?i)period *:", text))
+        if held < int(stated[1]):
+            line = text.rstrip().count("\n") + 1
+            raise InputError(
+                f"{path}, line {line}: the file is truncated after {held} of its {stated[1]} "
+                "periods; copy it again."
+            )
+
+
+def _parse(path: FilePath, suffix: str, text: str) -> Any:
+    try:
+        from loguru import logger
+        from mt_metadata.transfer_functions import TF
+    except ImportError:
+        raise InputError(
+            f"{path}: {suffix} files need mt-metadata; install the extra 'formats' with "
+            'pip install "mtfv[formats]".'
+        ) from None
+    logger.disable("mt_metadata")
+    try:
+        # A copy spares mt-metadata the encodings and line ends that it does not know.
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+            copy = Path(folder, Path(path).stem + suffix)
+            copy.write_text(re.sub(r"\A<\?xml[^>]*>", "", text), "ascii", "xmlcharrefreplace")
+            found = TF(copy)
+            found.read(get_elevation=False)
+    except Exception as error:  # Its parsers raise whatever they happen to meet.
+        reason = " ".join(str(error).split())[:200]
+        raise InputError(
+            f"{path} is damaged, or not a site's {suffix} file; mt-metadata reports "
+            f"{type(error).__name__}: {reason}"
+        ) from error
+    finally:
+        logger.enable("mt_metadata")
+    return found
+
+
+def _azimuth(found: Any, suffix: str, text: str) -> float:
+    """The azimuth of x: that which the file states, or else that of the sensor Hx."""
+    stated = {
+        ".xml": r'(?i)<Orientation[^<>]*north="([^"]*)"[^<>]*>\s*orthogonal',
+        ".j": r"(?i)>AZIMUTH *= *(\S*)",
+        ".avg": r"(?i)\$Rx\.HPR *= *([^,\s]*)",
+    }
+    if suffix in stated and (angle := re.search(stated[suffix], text)):
+        return float(np.nan_to_num(to_number(angle[1])))
+    channels = [channel for run in found.station_metadata.runs for channel in run.channels]
+    return next((float(c.measurement_azimuth or 0) for c in channels if c.component == "hx"), 0.0)
