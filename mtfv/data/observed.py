@@ -1,5 +1,6 @@
 """Observed data along a line: a response with errors, gaps and named stations."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +9,13 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.constants import mu_0
 
+from mtfv import checks
 from mtfv.data.response import AXES, make_response
+from mtfv.errors import InputError
 
 Floats = NDArray[np.float64]
+
+MAP_COORDINATES = ("latitude", "longitude", "easting", "northing")
 
 
 def make_observed(
@@ -43,3 +48,107 @@ def make_observed(
         np.full(data.tipper.shape, np.nan) if tipper is None else tipper[1],
     )
     return data.assign_coords(station=np.array(names, str))
+
+
+def resistivity_and_phase(
+    impedance: NDArray[Any], error: Floats, frequencies: Floats
+) -> dict[str, tuple[Floats, Floats]]:
+    """The pairs that `make_observed` takes, from an impedance over `AXES` and its error in ohm."""
+    impedance = np.where(impedance == 0, np.nan, impedance)
+    size = np.abs(impedance)
+    resistivity = size**2 / (2 * np.pi * frequencies[:, None] * mu_0)
+    return {
+        "apparent_resistivity": (resistivity, 2 * resistivity * error / size),
+        "phase": (np.angle(impedance, deg=True), np.degrees(error / size)),
+    }
+
+
+def checked_observed(name: str, given: Any) -> xr.Dataset:
+    """A copy of a user's Dataset as complete observed data, over `AXES` in that order.
+
+    A modelled response passes, and so does a selection of one mode, frequency or station. Stations
+    are named by text, and what is missing is NaN, as is an error of zero. The impedance is derived
+    anew from apparent resistivity and phase, and is read only if both are missing. Further
+    variables, coordinates and attributes are kept.
+    """
+    checks.instance(name, given, xr.Dataset)
+    data = _with_axes(name, given)
+    modes = [checks.choice(f"{name}.mode", mode, ("te", "tm")) for mode in _labels(data, "mode")]
+    frequencies = checks.positive(f"{name}.frequency", data["frequency"].values, "Hz")
+    names = [str(label) for label in _labels(data, "station")]
+    for axis, labels in zip(AXES, (modes, frequencies.tolist(), names), strict=True):
+        if not labels:
+            raise InputError(f"{name} has no {axis}; check the selection that made it.")
+        label, times = Counter(labels).most_common(1)[0]
+        if times > 1:
+            raise InputError(f"{name} has {axis} {label!r} {times} times; each must be unique.")
+    if "x" not in data and len(names) > 1:
+        raise InputError(f"{name} has no x; give each station's place along the line (m).")
+    x, z = (
+        checks.finite(f"{name}.{key}", _values(name, data, key, AXES[2:]), "m")
+        if key in data
+        else np.zeros(len(names))
+        for key in "xz"
+    )
+    if "apparent_resistivity" in data or "phase" in data:
+        pairs = {key: _pair(name, data, key, AXES) for key in ("apparent_resistivity", "phase")}
+    elif "impedance" in data or "tipper" in data:
+        pairs = resistivity_and_phase(*_pair(name, data, "impedance", AXES), frequencies)
+    else:
+        raise InputError(f"{name} has no apparent_resistivity, phase, impedance or tipper.")
+    values = pairs["apparent_resistivity"][0]
+    good = ~(values <= 0) & ~(values > 1e100)
+    checks.require(f"{name}.apparent_resistivity", values, good, "positive (ohm m), or NaN")
+    tipper = _pair(name, data, "tipper", AXES[1:])
+    made = make_observed(modes, frequencies, names, x, z, **pairs, tipper=tipper)
+    for key in MAP_COORDINATES:
+        if key in data:
+            made.coords[key] = ("station", _values(name, data, key, AXES[2:]), data[key].attrs)
+    for other, variable in data.variables.items():
+        if other in made.variables:
+            made[other].attrs.update(variable.attrs)
+        else:
+            ordered = variable.transpose(*AXES, ..., missing_dims="ignore").copy()
+            (made.coords if other in data.coords else made)[other] = ordered
+    return made.assign_attrs(data.attrs)
+
+
+def _with_axes(name: str, data: xr.Dataset) -> xr.Dataset:
+    """`data` with the axes that a selection has made scalar restored."""
+    for axis in AXES:
+        if axis != "station" and axis not in data.coords:
+            raise InputError(f"{name} has no coordinate {axis!r}; select without drop=True.")
+        if axis not in data.dims:
+            if axis in data and data[axis].ndim:
+                raise InputError(f"{name}.{axis} runs over {data[axis].dims}; make it an axis.")
+            data = data.assign_coords({axis: [data[axis].item() if axis in data else 0]})
+    return data
+
+
+def _labels(data: xr.Dataset, axis: str) -> list[Any]:
+    labels = data[axis].values.tolist()
+    return [item.decode(errors="replace") if isinstance(item, bytes) else item for item in labels]
+
+
+def _values(name: str, data: xr.Dataset, key: str, axes: tuple[str, ...]) -> NDArray[Any]:
+    """A copy of one variable over `axes`, all NaN if there is none."""
+    sizes = {axis: data.sizes[axis] for axis in axes}
+    variable = data.variables.get(key, xr.Variable((), np.nan))
+    if "mode" in variable.dims and key.startswith("tipper"):  # Dataset.where adds that axis.
+        variable = variable.isel(mode=int(np.argmax(data["mode"].values == "te")))
+    if not set(variable.dims) <= set(axes):
+        raise InputError(f"{name}.{key} runs over {variable.dims}; it must run over {axes}.")
+    is_complex = key in ("impedance", "tipper")
+    if variable.dtype.kind not in ("iufc" if is_complex else "iuf"):
+        raise InputError(f"{name}.{key} is of type {variable.dtype}; it must be real numbers.")
+    values = variable.set_dims(sizes).values.astype(complex if is_complex else float, order="C")
+    checks.require(f"{name}.{key}", values, ~np.isinf(values), "finite, or NaN for a gap")
+    return np.where(np.isnan(values), values * np.nan, values)
+
+
+def _pair(
+    name: str, data: xr.Dataset, key: str, axes: tuple[str, ...]
+) -> tuple[NDArray[Any], Floats]:
+    errors = _values(name, data, f"{key}_error", axes)
+    checks.require(f"{name}.{key}_error", errors, ~(errors < 0), "positive, or NaN if unknown")
+    return _values(name, data, key, axes), np.where(errors == 0, np.nan, errors)

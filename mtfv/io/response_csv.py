@@ -1,6 +1,7 @@
 """Responses as CSV, with one row for each frequency, mode and station."""
 
 import csv
+import io
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 
-def response_columns(response: xr.Dataset) -> dict[str, NDArray[Any]]:
-    """A response as named columns that run by frequency, mode and station, with NaN for gaps."""
+def response_columns(response: xr.Dataset, **more: xr.DataArray) -> dict[str, NDArray[Any]]:
+    """A response, and any `more`, as columns by frequency, mode and station, with NaN for gaps."""
     tipper, impedance = response["tipper"], response["impedance"]
     has_tipper = tipper.notnull() & (response["mode"] == "te")
     columns = {
@@ -27,6 +28,7 @@ def response_columns(response: xr.Dataset) -> dict[str, NDArray[Any]]:
     }
     if "error_estimate" in response:
         columns["error_estimate"] = response["error_estimate"]
+    columns |= more
     sizes = {dim: response.sizes[dim] for dim in ("frequency", "mode", "station")}
     return {
         name: values.variable.set_dims(sizes).values.ravel() for name, values in columns.items()
@@ -54,11 +56,16 @@ def write_response_csv(response: xr.Dataset, path: Path) -> None:
     te,1.0,0.0,...
     tm,1.0,0.0,...
     """
-    columns = response_columns(response)
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+    path.write_text(csv_text(response_columns(response)), encoding="utf-8", newline="")
+
+
+def csv_text(columns: dict[str, NDArray[Any]]) -> str:
+    """Named columns as CSV, with every digit, and with empty cells for NaN."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+    return text.getvalue()
 
 
 def _cells(column: NDArray[Any]) -> list[Any]:
