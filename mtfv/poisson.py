@@ -16,6 +16,8 @@ from mtfv.simulation.resources import require_memory
 
 __all__ = ["Potential", "green", "potential"]
 
+_ON_FACE = 1e-9  # of a cell
+
 
 class Potential(NamedTuple):
     """Volts at each node. `primary` is the background's Green's function, infinite at a source."""
@@ -56,9 +58,12 @@ def green(
     return _green(_points("points", points, len(at)), at, top) / sigma
 
 
-def _green(points: Floats, source: Floats, surface: float | None, nearest: float = 0) -> Floats:
-    images = [source] if surface is None else [source, np.r_[source[:-1], 2 * surface - source[-1]]]
-    r = np.maximum(np.linalg.norm(points - np.array(images)[:, None], axis=2), nearest)
+def _images(source: Floats, surface: float | None) -> list[Floats]:
+    return [source] if surface is None else [source, np.r_[source[:-1], 2 * surface - source[-1]]]
+
+
+def _green(points: Floats, source: Floats, surface: float | None) -> Floats:
+    r = np.linalg.norm(points - np.array(_images(source, surface))[:, None], axis=2)
     with np.errstate(divide="ignore"):
         return [-r / 2, -np.log(r) / (2 * np.pi), 1 / (4 * np.pi * r)][len(source) - 1].sum(axis=0)
 
@@ -133,19 +138,19 @@ def potential(
         axis=1
     )
 
-    A, unit = _stiffness(mesh, sigma), _stiffness(mesh, np.ones(mesh.n_cells))
+    G = mesh.nodal_gradient
+    A = sp.csr_array(G.T @ mesh.get_edge_inner_product(sigma) @ G)
     primary, rhs, u = np.zeros((3, mesh.n_nodes))
     for place, current in zip(places, strengths, strict=True):
         spread = mesh.get_interpolation_matrix(place[None], "N").toarray()[0]
-        touched = mesh.average_node_to_cell @ spread
-        around = touched > (1 - 1e-9) * touched.max()
-        sigma_0 = background or sigma[around].mean()
-        primary += current * _green(nodes, place, surface) / sigma_0
-        # A node stands for its surroundings, and so is never nearer a source than this.
-        nearest = [0, 0.2, 0.315][mesh.dim - 1] * mesh.cell_volumes[around].mean() ** (1 / mesh.dim)
-        shape = current * _green(nodes, place, surface, nearest)
-        u += shape * (1 / _far_conductivity(mesh, sigma, place, half_space) - secondary / sigma_0)
-        rhs += (unit - A / sigma_0) @ shape if secondary else current * spread
+        local = sigma[mesh.average_node_to_cell @ spread > (1 - _ON_FACE) / 2**mesh.dim].mean()
+        sigma_0, shape = background or local, current * _green(nodes, place, surface)
+        far = _far_conductivity(mesh, sigma, place, half_space)
+        primary += shape / sigma_0
+        u[fixed] += shape[fixed] * (1 / far - secondary / sigma_0)
+        rhs += current * spread * (1 - secondary * local / sigma_0)
+        for image in _images(place, surface) if secondary else ():
+            rhs += current / sigma_0 * _charges(mesh, sigma, image)
 
     free = ~fixed
     u[free] = _solve(A[free][:, free], rhs[free] - A[free][:, fixed] @ u[fixed], mesh.dim)
@@ -169,9 +174,36 @@ def _sources(sources: ArrayLike, currents: ArrayLike, nodes: Floats) -> tuple[Fl
     return np.clip(places, low, high), np.broadcast_to(strengths, len(places))
 
 
-def _stiffness(mesh: TensorMesh, sigma: Floats) -> sp.csr_array:
-    G = mesh.nodal_gradient
-    return sp.csr_array(G.T @ mesh.get_edge_inner_product(sigma) @ G)
+def _charges(mesh: TensorMesh, sigma: Floats, source: Floats) -> Floats:
+    """The secondary sources grad σ · grad G, integrated exactly over each node's part of a face.
+
+    Differencing G instead would leave its truncation error as a source in all anomalous cells.
+    """
+    cells, charges = sigma.reshape(mesh.shape_cells, order="F"), np.zeros(mesh.shape_nodes)
+    lines = [
+        o + np.r_[0, np.cumsum(h)] - s for o, h, s in zip(mesh.origin, mesh.h, source, strict=True)
+    ]
+    for axis, line in enumerate(lines):
+        halved = [np.interp(np.arange(2 * len(v) - 1) / 2, np.arange(len(v)), v) for v in lines]
+        d, *across = np.ix_(line[1:-1], *halved[:axis], *halved[axis + 1 :])
+        on_face = abs(d) <= _ON_FACE * np.diff(line)[1:].reshape(d.shape)
+        d = np.where(on_face, np.inf, d)
+        # The current through a face is the angle that it takes up, seen from the source.
+        if mesh.dim == 1:
+            flux = np.sign(d) / 2 * ~on_face
+        elif mesh.dim == 2:
+            flux = np.arctan(across[0] / d) / (2 * np.pi)
+        else:
+            r = np.sqrt(d**2 + across[0] ** 2 + across[1] ** 2)
+            flux = np.arctan(across[0] * across[1] / (d * r)) / (4 * np.pi)
+        jumps = np.diff(np.moveaxis(cells, axis, 0), axis=0)
+        for other in range(1, mesh.dim):
+            flux, jumps = np.diff(flux, axis=other), jumps.repeat(2, other)
+        shares = -jumps * flux
+        for other in range(1, mesh.dim):
+            shares = np.add.reduceat(shares, np.r_[0, 1 : shares.shape[other] : 2], axis=other)
+        np.moveaxis(charges, axis, 0)[1:-1] += shares
+    return charges.ravel(order="F")
 
 
 def _far_conductivity(mesh: TensorMesh, sigma: Floats, source: Floats, half_space: bool) -> float:

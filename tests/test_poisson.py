@@ -8,7 +8,7 @@ from mtfv import InputError, poisson
 
 def padded(dim, split=1, half_space=True):
     side = np.r_[
-        np.ones(6 * split) / split, np.diff(2.5 * 1.5 ** np.linspace(0, 11, 11 * split + 1))
+        np.ones(6 * split) / split, np.diff(4 * 1.25 ** np.linspace(0, 18, 18 * split + 1))
     ]
     whole = np.r_[side[::-1], side]
     if half_space:
@@ -78,18 +78,21 @@ def test_the_total_field_of_a_dipole_converges_at_second_order():
     np.testing.assert_allclose(orders(changes), 2, atol=0.15)
 
 
-def test_a_source_on_a_contact_sees_the_mean_conductivity_to_first_order():
-    misses = []
-    for split in (2, 4):
-        mesh = padded(2, split)
-        sigma = np.where(mesh.cell_centers[:, 0] < 0, 1.0, 9.0)
-        result = poisson.potential(mesh, sigma, (0, 0), half_space=True, formulation="secondary")
-        away = np.linalg.norm(mesh.nodes, axis=1) > 3
-        exact = poisson.green(mesh.nodes[away], (0, 0), 5, surface=0)
-        np.testing.assert_allclose(result.primary[away], exact)
-        misses.append(abs(result.total[away] - exact).max())
-    np.testing.assert_allclose(orders(misses), 1, atol=0.1)
-    assert misses[-1] < 2e-3
+@pytest.mark.parametrize("offset", [-3, -1, -0.4, 0])
+def test_a_source_near_or_on_a_strong_resistor_has_the_image_solution_beyond_it(offset):
+    mesh, source = padded(3), (offset, 0, 0)
+    sigma = np.where(mesh.cell_centers[:, 0] < 0, 1, 1e-3)
+    result = poisson.potential(mesh, sigma, source, half_space=True, formulation="secondary")
+    beyond = (mesh.nodes[:, 0] > 1.5) & (np.linalg.norm(mesh.nodes, axis=1) < 5)
+    exact = poisson.green(mesh.nodes[beyond], source, 1.001 / 2, surface=0)
+    np.testing.assert_allclose(result.total[beyond], exact, rtol=0.03 if offset else 1e-6)
+
+
+def test_in_1d_both_formulations_are_exact_for_layers():
+    mesh, sigma = TensorMesh([[1, 2, 1, 3]], "N"), np.array([4, 0.5, 2, 1])
+    for formulation in ("total", "secondary"):
+        u = poisson.potential(mesh, sigma, [-1], half_space=True, formulation=formulation).total
+        np.testing.assert_allclose(sigma[:3] * np.diff(u)[:3] / mesh.h[0][:3], 1)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from mtfv.physics.grid import Floats
 from mtfv.physics.medium import MU, STRIKE
 from mtfv.physics.network import C
 from mtfv.physics.placement import Column, columns
+from mtfv.physics.sources import Background
 from mtfv.simulation.problem import Problem
 
 # The error in apparent resistivity, or twice that in phase, past which a mesh is plainly coarse.
@@ -102,6 +103,7 @@ def _faults(problem: Problem) -> _Faults:
         if background:  # Only what the anomalies add to the error counts.
             plain = _Soundings(replace(problem, medium=background.medium), mode, omega, found, z)
             under.error = abs(under.error - plain.error)
+            yield from _unlike_background(problem, background, under, frequencies)
         yield from _too_tall(under, stations, frequencies)
         if sideways:
             yield from _too_small(problem, mode, under, frequencies[0])
@@ -134,6 +136,34 @@ def _too_tall(under: _Soundings, stations: np.ndarray, frequencies: Floats) -> _
             f"there to {skin_depth / 5:.2g} m, or use mtfv.design_mesh."
         )
         yield "tall", message
+
+
+def _unlike_background(
+    problem: Problem, background: Background, under: _Soundings, frequencies: Floats
+) -> _Faults:
+    geometry = problem.geometry
+    if (
+        background.layers.tops[-1] < under.levels.min()
+        and under.heights[..., 0].sum(axis=0).min() < 2.5
+    ):
+        message = (
+            f"The background has a contact at z = {background.layers.tops[-1]:g} m, below the "
+            "mesh, where the secondary field cannot see it. Extend the mesh down past it."
+        )
+        yield "contact", message
+    model, plain = (
+        np.sqrt(m.properties[STRIKE] * m.properties[MU])
+        for m in (problem.medium, background.medium)
+    )
+    for i, (column, z) in enumerate(zip(geometry.columns, geometry.z, strict=True)):
+        cover = -np.diff(np.maximum(column.levels, z))
+        if np.sqrt(np.pi * frequencies[-1]) * cover @ (model - plain)[column.cells] > 1:
+            message = (
+                f"At {frequencies[-1]:g} Hz station {i} lies under a conductive cover that the "
+                "background lacks, so the secondary field must cancel nearly all of the primary. "
+                "Put that cover in the background, or use formulation='total'."
+            )
+            yield "cover", message
 
 
 def _cell_sizes(problem: Problem) -> Floats:

@@ -228,3 +228,20 @@ def test_options_changed_later_take_effect():
     np.testing.assert_array_equal(
         simulation.dpred(f=fields), smooth_body(1, mass="consistent", **SECONDARY).dpred()
     )
+
+
+@pytest.mark.parametrize(
+    ("layers", "z", "message"),
+    [
+        ([Layer(100)], -300, "cover that the background lacks"),
+        ([Layer(100, 2000), Layer(1)], 0, "contact at z = -2000 m"),
+    ],
+)
+def test_a_background_that_cannot_serve_is_pointed_out(layers, z, message):
+    mesh = TensorMesh([[(5, 200)]], origin="N")
+    rho, options = (
+        np.where(mesh.cell_centers > -200, 1, 100),
+        SECONDARY | {"background": Earth(layers)},
+    )
+    with pytest.warns(mtfv.AccuracyWarning, match=message):
+        Simulation1D(mesh, Survey([1, 30], [[0, z]]), rho=rho, **options).dpred()
