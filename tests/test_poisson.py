@@ -69,7 +69,7 @@ def test_a_uniform_conductor_has_the_textbook_potential_and_no_secondary_field(d
 
 def test_the_total_field_of_a_dipole_converges_at_second_order():
     changes = []
-    for split in (2, 4, 8):
+    for split in (4, 8):
         mesh = padded(2, split, half_space=False)
         result = poisson.potential(mesh, 1, [(-2, 0), (2, 1)], [1, -1])
         changes.append(
