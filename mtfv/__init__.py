@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mtfv.data.profile import to_profile
     from mtfv.data.site import Site
     from mtfv.data.survey import Survey
+    from mtfv.data.to_sites import to_sites
     from mtfv.earth.design import design_mesh
     from mtfv.earth.model import Earth
     from mtfv.earth.parts import Layer, Polygon, Rectangle
@@ -49,6 +50,7 @@ _HOMES = {
     "read_site": "io.sites",
     "read_sites": "io.sites",
     "to_profile": "data.profile",
+    "to_sites": "data.to_sites",
     "triangle_mesh": "earth.triangles",
     "triangulate": "earth.triangles",
     "write_modem_model": "io.modem_model",
@@ -80,6 +82,7 @@ __all__ = [
     "read_site",
     "read_sites",
     "to_profile",
+    "to_sites",
     "triangle_mesh",
     "triangulate",
     "write_modem_model",

@@ -7,17 +7,17 @@ from pathlib import Path
 import mtfv
 from mtfv.cli.cluster import add_computing_options, connected
 from mtfv.cli.figures import add_plot_option
+from mtfv.cli.outputs import add_output_options, check_output, chosen_format, write_data
 from mtfv.cli.table import format_table
 from mtfv.cli.terminal import progress_bar, tell
-from mtfv.io.atomic import Writer, check_outputs, write_files
+from mtfv.errors import InputError
+from mtfv.io.atomic import check_outputs, write_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("model", type=Path, metavar="MODEL.toml", help="the model file")
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="OUT.csv", help="write CSV instead of printing a table"
-    )
+    add_output_options(parser, "write CSV or another format instead of a table", required=False)
     add_plot_option(parser, "save a figure of the model and its response (PNG, PDF, SVG, ...)")
     parser.add_argument(
         "--rtol",
@@ -33,20 +33,36 @@ def run(arguments: argparse.Namespace) -> None:
     """Read, solve, and write all the outputs or none."""
     from mtfv.io.response_csv import write_response_csv
 
-    check_outputs(filter(None, [arguments.output, arguments.plot]), inputs=[arguments.model])
+    output, format = Path(arguments.output) if arguments.output else None, None
+    if output:
+        format = chosen_format(arguments.output, arguments.format, fallback="csv")
+        check_output(output, format, [arguments.model])
+    elif arguments.format:
+        raise InputError(f"--format {arguments.format} needs a place to write; add -o OUT.")
+    files = [None if format == "edi" else output, arguments.plot]
+    check_outputs(filter(None, files), inputs=[arguments.model])
     earth, survey = mtfv.read_model(arguments.model)
     with connected(arguments.scheduler) as client, progress_bar("frequencies") as progress:
         response = mtfv.forward(
             earth, survey, arguments.rtol, arguments.workers, client, progress=progress
         )
 
-    writers: dict[Path, Writer] = {}
+    def write_output() -> None:
+        if output and format == "csv":
+            write_files({output: partial(write_response_csv, response)})
+        elif output and format:
+            write_data(response, output, format)
+
+    def write_both(draft: Path) -> None:
+        """The figure keeps its draft's name until the data are written too."""
+        mtfv.plot.overview(response, earth).savefig(draft)
+        write_output()
+
     if arguments.plot:
-        writers[arguments.plot] = mtfv.plot.overview(response, earth).savefig
-    if arguments.output:
-        writers[arguments.output] = partial(write_response_csv, response)
-    write_files(writers)
-    if not arguments.output:
+        write_files({arguments.plot: write_both})
+    else:
+        write_output()
+    if not output:
         print(format_table(response), flush=True)
-    for path in writers:
+    for path in filter(None, [arguments.plot, output]):
         tell(f"mtfv: wrote {path}")

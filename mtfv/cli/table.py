@@ -1,6 +1,7 @@
 """A response as a table for people to read."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -26,15 +27,21 @@ def format_table(response: "xr.Dataset") -> str:
 
     values = response_columns(response)
     columns = [
-        [heading, unit, *(_cell(value, style) for value in values[name].tolist())]
+        [heading, unit, *(cell(value, style) for value in values[name].tolist())]
         for name, (heading, unit, style) in _COLUMNS.items()
         if name in values
     ]
-    widths = [max(map(len, column)) for column in columns]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True))
+    return "\n".join(aligned(list(zip(*columns, strict=True))))
 
 
-def _cell(value: str | float, style: str) -> str:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """`rows` as lines, each column set to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
+
+
+def cell(value: str | float, style: str) -> str:
+    """A value in `style`, or a dash for a gap."""
     if isinstance(value, str):
         return value
     return "-" if math.isnan(value) else format(float(value), style).rstrip(".")

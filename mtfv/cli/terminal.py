@@ -13,11 +13,16 @@ from mtfv.errors import AccuracyWarning
 QUIET_SECONDS = 1.0
 
 
+def printable(text: object) -> str:
+    """`text` with escapes for control characters, through which a file could drive a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
 def tell(message: str) -> None:
     """Print `message` as one line on standard error, above any progress bar."""
     from tqdm import tqdm
 
-    tqdm.write(" ".join(message.splitlines()), file=sys.stderr)
+    tqdm.write(printable(" ".join(message.splitlines())), file=sys.stderr)
 
 
 class _Handler(logging.Handler):

@@ -3,15 +3,26 @@
 from collections.abc import Collection, Iterable
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from simpeg.survey import BaseSurvey
 
 from mtfv import checks
 from mtfv.data.components import COMPONENTS
+from mtfv.data.observed import checked_observed
 from mtfv.errors import InputError
 from mtfv.physics.medium import MODES
 
 _LOWEST, _HIGHEST = 1e-8, 1e10  # Hz
+_VARIABLES = {  # Those of a Dataset from which the components come.
+    "apparent_resistivity": "apparent_resistivity",
+    "log10_apparent_resistivity": "apparent_resistivity",
+    "phase": "phase",
+    "real": "impedance",
+    "imag": "impedance",
+    "tipper_real": "tipper",
+    "tipper_imag": "tipper",
+}
 
 
 class Survey(BaseSurvey):
@@ -71,6 +82,42 @@ class Survey(BaseSurvey):
         if include is not None:
             self._leave_out(np.asarray(include))
         self._vnD = self._included.sum(axis=(1, 2, 3))
+
+    @classmethod
+    def from_data(
+        cls, data: xr.Dataset, components: Iterable[str] = ("apparent_resistivity", "phase")
+    ) -> "Survey":
+        """The survey that measured `data`, so that any earth can be modelled on a real layout.
+
+        Stations are given by x alone, and so sit on the model's ground. Gaps are left out of the
+        data vector.
+
+        Parameters
+        ----------
+        data : xarray.Dataset
+            Observed data, as from `to_profile` or `read_profile`, or a response.
+        components : sequence of str
+            As for `Survey`.
+
+        Examples
+        --------
+        >>> import mtfv
+        >>> gap = float("nan")
+        >>> site = mtfv.Site("A", [10, 1], [[[0, 2 + 2j], [-2 - 2j, 0]], [[0, 1 + 1j], [gap, 0]]])
+        >>> mtfv.Survey.from_data(mtfv.to_profile([site]))
+        Survey(2 frequencies, 1 station, te and tm, 6 data)
+        """
+        data = checked_observed("data", data)
+        components = _names("components", components, COMPONENTS)
+        shape = data["phase"].shape
+        known = [np.broadcast_to(data[_VARIABLES[name]].notnull(), shape) for name in components]
+        is_te = data["mode"].values == "te"
+        exists = [is_te | (not COMPONENTS[name].of_tipper) for name in components]
+        include = (np.array(known) & np.array(exists)[..., None, None]).transpose(2, 1, 0, 3)
+        if not include.any():
+            raise InputError(f"data hold no value of {' or '.join(components)}.")
+        frequencies, x, modes = (data[name].values for name in ("frequency", "x", "mode"))
+        return cls(frequencies, x, modes.tolist(), components, include=include)
 
     def _leave_out(self, include: NDArray[np.bool_]) -> None:
         full, shape = self._included.sum(), self._included.shape

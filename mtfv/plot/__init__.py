@@ -1,4 +1,4 @@
-"""Figures of earths, meshes and responses.
+"""Figures of earths, meshes, responses and observed data.
 
 Every function returns its `matplotlib.figure.Figure`, and neither shows nor saves it. All but
 `overview` draw into the axes given as ``ax``, or else into a new pyplot figure. Positions are drawn
@@ -8,7 +8,17 @@ in metres, also where the ticks read in kilometres, so that you can add to a fig
 from mtfv.plot.cells import mesh, section
 from mtfv.plot.curves import profile, sounding
 from mtfv.plot.images import pseudosection
+from mtfv.plot.maps import station_map
 from mtfv.plot.shapes import model
 from mtfv.plot.summary import overview
 
-__all__ = ["mesh", "model", "overview", "profile", "pseudosection", "section", "sounding"]
+__all__ = [
+    "mesh",
+    "model",
+    "overview",
+    "profile",
+    "pseudosection",
+    "section",
+    "sounding",
+    "station_map",
+]

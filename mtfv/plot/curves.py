@@ -1,21 +1,20 @@
 """Responses as curves: against frequency at a station, and along the profile at a frequency."""
 
-import reprlib
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from mtfv import checks
 from mtfv.errors import InputError
-from mtfv.plot.panels import Panels, Real, panels, titled
+from mtfv.plot.panels import Panels, Real, panels, plain, titled
 from mtfv.plot.quantities import FREQUENCY, TIPPER, Quantity
-from mtfv.plot.readings import Readings, read
+from mtfv.plot.readings import Readings, read, read_predicted
 from mtfv.plot.ticks import log_ticks
 
 # Okabe and Ito's colours, with markers and dashes that tell the curves apart in grey as well.
@@ -32,21 +31,29 @@ FEW = 3  # The most frequencies that a profile shows unasked.
 
 
 def sounding(
-    response: xr.Dataset, station: int = 0, *, title: str | None = None, ax: Panels | None = None
+    response: xr.Dataset,
+    station: int | str = 0,
+    *,
+    predicted: xr.Dataset | None = None,
+    title: str | None = None,
+    ax: Panels | None = None,
 ) -> Figure:
     """Draw one station's apparent resistivity, phase and tipper against frequency.
 
     Frequency falls to the right, so that depth grows. Quantities and modes that the response
-    lacks are left out, and NaN breaks a curve.
+    lacks are left out, and NaN breaks a curve. Observed data are points with error bars, and a
+    tick at the foot of a panel marks each of their gaps.
 
     Parameters
     ----------
     response : xarray.Dataset
-        A response, or a selection from one, such as ``response.sel(mode="te")``.
-    station : int, optional
-        The station's index in the response.
+        A response or observed data, or a selection, such as ``response.sel(mode="te")``.
+    station : int or str, optional
+        The station's index or name.
+    predicted : xarray.Dataset, optional
+        A response at the same stations, drawn as curves through the points of `response`.
     title : str, optional
-        Plain text in place of the station's position.
+        Plain text in place of the station's name and position.
     ax : Axes or sequence of Axes, optional
         Where to draw, one for each quantity. With fewer, the later quantities are left out.
 
@@ -63,13 +70,10 @@ def sounding(
     'Phase (°)'
     """
     readings = read(response)
-    n = len(readings.x)
-    if isinstance(station, bool) or not isinstance(station, Integral) or not -n <= station < n:
-        raise InputError(
-            f"station is {reprlib.repr(station)}; it must be an index from 0 to {n - 1}."
-        )
+    index = readings.index(station)
+    modelled = None if predicted is None else read_predicted(predicted, readings)
     axes = panels(ax, title, len(readings.series))
-    draw_sounding(axes, readings, station)
+    draw_sounding(axes, readings, index, predicted=modelled)
     return titled(axes[0], title)
 
 
@@ -133,13 +137,27 @@ def frequency_rows(available: Real, wanted: ArrayLike | None) -> list[int]:
     return sorted(set(distance.argmin(axis=1).tolist()))
 
 
-def draw_sounding(axes: list[Axes], readings: Readings, station: int, legend: bool = True) -> None:
+def draw_sounding(
+    axes: list[Axes],
+    readings: Readings,
+    station: int,
+    legend: bool = True,
+    predicted: Readings | None = None,
+) -> None:
     """Draw a station's quantities, one in each of `axes`."""
     low, high = FREQUENCY.limits(readings.frequency)
     for ax, (quantity, series) in zip(axes, readings.series.items(), strict=False):
         ax.set_xscale("log")
         for name, values in series.items():
-            _curve(ax, readings.frequency, values[:, station], name)
+            if readings.errors or predicted:
+                errors = readings.errors.get(quantity, {}).get(name, values * np.nan)
+                _points(ax, readings.frequency, values[:, station], errors[:, station], name)
+            else:
+                _curve(ax, readings.frequency, values[:, station], name)
+            if predicted and name in predicted.series.get(quantity, {}):
+                curve = predicted.series[quantity][name][:, station]
+                marker = "_" if len(curve) == 1 else ""
+                _curve(ax, predicted.frequency, curve, name, marker=marker, label=f"{name}, model")
         ax.update_datalim([(low, 1), (high, 1)], updatey=False)
         ax.xaxis.set_inverted(True)
         log_ticks(ax.xaxis)
@@ -149,7 +167,10 @@ def draw_sounding(axes: list[Axes], readings: Readings, station: int, legend: bo
     axes[-1].set_xlabel(FREQUENCY.label)
     x, z = (f"{round(v[station], 2) + 0:.10g}" for v in (readings.x, readings.z))
     place = f"x = {x} m" if z in ("0", "nan") else f"x = {x} m, z = {z} m"
-    axes[0].set_title(place.replace("-", "\N{MINUS SIGN}"))
+    place = place.replace("-", "\N{MINUS SIGN}")
+    if readings.names:
+        place = f"{plain(readings.names[station])}, x = {readings.x[station]:z.0f} m"
+    axes[0].set_title(place, parse_math=False, usetex=False)
 
 
 def draw_profile(axes: list[Axes], readings: Readings, rows: list[int]) -> None:
@@ -163,7 +184,11 @@ def draw_profile(axes: list[Axes], readings: Readings, rows: list[int]) -> None:
     for ax, (quantity, series) in zip(axes, readings.series.items(), strict=False):
         for row, tint in zip(rows, tints, strict=True):
             for name, values in series.items():
-                _curve(ax, readings.position[order], values[row, order], name, **tint)
+                along, shown = readings.position[order], values[row, order]
+                _curve(ax, along, shown, name, **tint)
+                if quantity in readings.errors:
+                    errors = readings.errors[quantity][name][row, order]
+                    _bars(ax, along, shown, errors, (_STYLES[name] | tint)["color"])
         readings.label_position(ax.xaxis)
         ax.xaxis.label.set_visible(ax is axes[-1])
         _scale(ax, quantity)
@@ -180,7 +205,34 @@ def draw_profile(axes: list[Axes], readings: Readings, rows: list[int]) -> None:
 def _curve(ax: Axes, along: Real, values: Real, name: str, **style: Any) -> None:
     # Markers stay on dense curves too: without one, a value between two gaps would vanish.
     size = 4 if len(along) <= 50 else 2
-    ax.plot(along, values, label=name, linewidth=1.1, markersize=size, **_STYLES[name] | style)
+    ax.plot(
+        along, values, linewidth=1.1, markersize=size, **{"label": name} | _STYLES[name] | style
+    )
+
+
+def _points(ax: Axes, along: Real, values: Real, errors: Real, name: str) -> None:
+    """Draw measurements, with a tick at the foot of the panel for each gap among them."""
+    color, gaps = _STYLES[name]["color"], along[np.isnan(values)]
+    if len(gaps) == len(along):
+        return
+    _curve(ax, along, values, name, linestyle="")
+    _bars(ax, along, values, errors, color)
+    foot = 0.0 if _STYLES[name]["linestyle"] == "-" else 0.04
+    ticks = LineCollection(
+        [[(at, foot), (at, foot + 0.04)] for at in gaps],
+        colors=color,
+        transform=ax.get_xaxis_transform(),
+        gid="gaps",
+    )
+    ax.add_collection(ticks, autolim=False)
+
+
+def _bars(ax: Axes, along: Real, values: Real, errors: Real, color: str) -> None:
+    """Draw error bars, which leave the scale to the values: one wild error would flatten them."""
+    ends = np.array([[along, values - errors], [along, values + errors]]).transpose(2, 0, 1)
+    ends = ends[np.isfinite(ends).all(axis=(1, 2))]
+    bars = LineCollection(list(ends), colors=color, linewidths=0.7, alpha=0.7, gid="errors")
+    ax.add_collection(bars, autolim=False)
 
 
 def _scale(ax: Axes, quantity: Quantity) -> None:
@@ -197,6 +249,7 @@ def _scale(ax: Axes, quantity: Quantity) -> None:
 
 def _legend(ax: Axes, keys: list[Any]) -> None:
     """Put the legend beside the panel, where it hides no data."""
-    ax.legend(
-        handles=keys, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-    )
+    if keys:
+        ax.legend(
+            handles=keys, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        )

@@ -1,28 +1,39 @@
 """Responses as images over station and frequency."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mtfv.errors import InputError
 from mtfv.plot.panels import Panels, Real, panels, titled
-from mtfv.plot.quantities import FREQUENCY, TIPPER
-from mtfv.plot.readings import Readings, read
+from mtfv.plot.quantities import FREQUENCY, Quantity
+from mtfv.plot.readings import Readings, read, read_predicted
 from mtfv.plot.ticks import log_ticks
 
 
 def pseudosection(
-    response: xr.Dataset, *, title: str | None = None, ax: Panels | None = None
+    response: xr.Dataset,
+    *,
+    predicted: xr.Dataset | None = None,
+    title: str | None = None,
+    ax: Panels | None = None,
 ) -> Figure:
     """Draw apparent resistivity, phase and tipper over distance and frequency.
 
     Each value fills a cell, with no interpolation, and gaps are grey. The two modes share their
-    colour scales. If stations share an x, as in a borehole, they are drawn by their index.
+    colour scales, which for observed data leave out the extreme 2 % at either end. If stations
+    share an x, as in a borehole, they are drawn by their index.
 
     Parameters
     ----------
     response : xarray.Dataset
         A response, or a selection from one, such as ``response[["phase"]].sel(mode="tm")``.
+    predicted : xarray.Dataset, optional
+        A response at the same stations and frequencies, drawn beside each panel on its scale.
     title : str, optional
         Plain text to head the figure.
     ax : Axes or sequence of Axes, optional
@@ -42,8 +53,23 @@ def pseudosection(
     'TM'
     """
     readings = read(response)
+    if predicted is not None:
+        readings = _side_by_side(readings, read_predicted(predicted, readings))
     axes = draw_pseudosection(panels(ax, title, *grid_shape(readings)), readings, ax is None)
     return titled(axes[0], title, whole_figure=len(axes) > 1)
+
+
+def _side_by_side(observed: Readings, predicted: Readings) -> Readings:
+    """Each of the `observed` panels, followed by its prediction."""
+    ours, theirs = observed.frequency, predicted.frequency
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, atol=0):
+        raise InputError("predicted has other frequencies than the observed data; select the same.")
+    series: dict[Quantity, dict[str, Real]] = {quantity: {} for quantity in observed.series}
+    for quantity, parts in observed.series.items():
+        for name, values in parts.items():
+            modelled = predicted.series.get(quantity, {}).get(name, values * np.nan)
+            series[quantity] |= {f"{name}, observed": values, f"{name}, predicted": modelled}
+    return replace(observed, series=series)
 
 
 def grid_shape(readings: Readings) -> tuple[int, int]:
@@ -59,7 +85,10 @@ def draw_pseudosection(axes: list[Axes], readings: Readings, own_grid: bool) -> 
     f_edges = 10 ** _edges(np.log10(readings.frequency))
     free, used = iter(axes), []
     for quantity, series in readings.series.items():
-        norm = quantity.norm(quantity.limits(np.array(list(series.values()))))
+        shown = np.array(list(series.values()))
+        if readings.errors:  # A few outliers must not take the whole scale.
+            shown = np.nanpercentile(shown, [2, 98], method="nearest")
+        norm = quantity.norm(quantity.limits(shown))
         group = []
         for (name, values), ax in zip(series.items(), free, strict=False):
             image = ax.pcolormesh(
@@ -67,12 +96,12 @@ def draw_pseudosection(axes: list[Axes], readings: Readings, own_grid: bool) -> 
             )
             image.set_rasterized(True)  # Vector cells show seams in PDF viewers.
             ax.set(yscale="log", ylabel=FREQUENCY.label, facecolor="0.7")
-            ax.set_title(f"{name} part" if quantity is TIPPER else name, fontsize="medium")
+            ax.set_title(re.sub("^(Real|Imaginary)", r"\1 part", name), fontsize="medium")
             log_ticks(ax.yaxis)
             readings.label_position(ax.xaxis)
             group.append(ax)
         if group:
-            quantity.colorbar(image, group)
+            quantity.colorbar(image, group, extend="both" if readings.errors else "neither")
         used += group
     if own_grid:
         columns = grid_shape(readings)[1]

@@ -42,6 +42,12 @@ def panels(ax: Panels | None, title: str | None, rows: int = 1, columns: int = 1
     return given
 
 
+def plain(name: str) -> str:
+    """A station's name for a label: short, and without characters that no font can draw."""
+    shown = "".join(letter if letter.isprintable() else "?" for letter in name)
+    return shown if len(shown) <= 30 else shown[:29] + "…"
+
+
 def check_title(title: str | None) -> None:
     """Refuse a title that is not text."""
     if title is not None:

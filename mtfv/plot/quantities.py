@@ -45,7 +45,7 @@ class Quantity:
         """The map from values to colours."""
         return LogNorm(*limits) if self.scale == "log" else Normalize(*limits)
 
-    def colorbar(self, image: ScalarMappable, axes: list[Axes]) -> None:
+    def colorbar(self, image: ScalarMappable, axes: list[Axes], extend: str = "neither") -> None:
         """Explain the colours of `image` beside `axes`."""
         last, figure, inset = axes[-1], axes[-1].figure, None
         if figure.get_constrained_layout():
@@ -54,7 +54,7 @@ class Quantity:
             inches = figure.dpi_scale_trans + ScaledTranslation(1, 0, panel)
             beside = blended_transform_factory(inches, panel)
             inset = last.inset_axes((0.1, 0, 0.13, 1), transform=beside)
-        bar = figure.colorbar(image, cax=inset, ax=axes, label=self.label)
+        bar = figure.colorbar(image, cax=inset, ax=axes, label=self.label, extend=extend)
         if self.scale == "log":
             log_ticks(bar.ax.yaxis)
 

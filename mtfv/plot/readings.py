@@ -1,12 +1,15 @@
 """A response as plain arrays, checked and put in the order in which they are drawn."""
 
-from dataclasses import dataclass
+import reprlib
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 
 import numpy as np
 import xarray as xr
 from matplotlib.axis import Axis
 
 from mtfv import checks
+from mtfv.data.diagnostics import listed
 from mtfv.errors import InputError
 from mtfv.plot.panels import Real
 from mtfv.plot.quantities import APPARENT_RESISTIVITY, PHASE, TIPPER, Quantity
@@ -24,6 +27,22 @@ class Readings:
     z: Real
     series: dict[Quantity, dict[str, Real]]
     """By quantity and then by mode or complex part, arrays (n_frequencies, n_stations)."""
+    errors: dict[Quantity, dict[str, Real]] = field(default_factory=dict)
+    """Like `series`, for observed data alone."""
+    names: tuple[str, ...] = ()
+    """The stations' names, if they have any."""
+
+    def index(self, station: int | str) -> int:
+        """The place of a station that is given by name or by index."""
+        n = len(self.x)
+        if isinstance(station, str) and station in self.names:
+            return self.names.index(station)
+        if isinstance(station, Integral) and not isinstance(station, bool) and -n <= station < n:
+            return int(station)
+        named = f", or one of the names {listed(self.names)}" if self.names else ""
+        raise InputError(
+            f"station is {reprlib.repr(station)}; it must be an index from 0 to {n - 1}{named}."
+        )
 
     @property
     def along_profile(self) -> bool:
@@ -44,32 +63,41 @@ class Readings:
             axis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
 
-def read(response: xr.Dataset) -> Readings:
+def read(response: xr.Dataset, role: str = "response") -> Readings:
     """What there is to draw in a response, or in any selection from one."""
-    checks.instance("response", response, xr.Dataset)
+    checks.instance(role, response, xr.Dataset)
     for name in ("frequency", "x"):
         if name not in response.coords:
-            raise InputError(f"response has no coordinate {name!r}; pass what mtfv.forward gives.")
+            raise InputError(f"{role} has no coordinate {name!r}; pass what mtfv.forward gives.")
     response = response.expand_dims([name for name in _DIMENSIONS if name not in response.dims])
-    frequency = checks.positive("response.frequency", response["frequency"].values, "Hz")
+    frequency = checks.positive(f"{role}.frequency", response["frequency"].values, "Hz")
     order, n = np.argsort(frequency, kind="stable"), response.sizes["station"]
 
     def table(variable: xr.DataArray) -> Real:
         if set(variable.dims) != {"frequency", "station"}:
             raise InputError(
-                f"response.{variable.name} has the dimensions {response[variable.name].dims}; "
+                f"{role}.{variable.name} has the dimensions {response[variable.name].dims}; "
                 "it must run over frequency and station, and over no other but mode."
             )
         return variable.transpose("frequency", "station").values[order]
 
+    def by_mode(name: str) -> dict[str, Real]:
+        return {
+            mode.upper(): table(response[name].sel(mode=mode, drop=True))
+            for mode in ("te", "tm")
+            if mode in response["mode"].values.tolist()
+        }
+
     found: dict[Quantity, dict[str, Real]] = {}
+    errors: dict[Quantity, dict[str, Real]] = {}
     for name, quantity in ("apparent_resistivity", APPARENT_RESISTIVITY), ("phase", PHASE):
         if name in response:
-            found[quantity] = {
-                mode.upper(): table(response[name].sel(mode=mode, drop=True))
-                for mode in ("te", "tm")
-                if mode in response["mode"].values.tolist()
-            }
+            found[quantity] = by_mode(name)
+        if f"{name}_error" in response:
+            errors[quantity] = by_mode(f"{name}_error")
+    if "tipper_error" in response:
+        error = table(response["tipper_error"].isel(mode=0, missing_dims="ignore"))
+        errors[TIPPER] = {"Real": error, "Imaginary": error}
     if "tipper" in response:
         tipper = table(response["tipper"].isel(mode=0, missing_dims="ignore"))
         tipper = np.where(np.isfinite(tipper), tipper, complex(np.nan, np.nan))
@@ -81,7 +109,26 @@ def read(response: xr.Dataset) -> Readings:
             if not np.isnan(shown := quantity.gapped(values)).all():
                 series.setdefault(quantity, {})[name] = shown
     if not series:
-        raise InputError("response holds no apparent_resistivity, phase or tipper to draw.")
-    x = checks.finite("response.x", response["x"].values, "metres")
+        raise InputError(f"{role} holds no apparent_resistivity, phase or tipper to draw.")
+    x = checks.finite(f"{role}.x", response["x"].values, "metres")
     z = response["z"].values if "z" in response.coords else np.nan
-    return Readings(frequency[order], np.broadcast_to(x, n), np.broadcast_to(z, n), series)
+    labels = response["station"].values
+    names = tuple(map(str, labels)) if labels.dtype.kind in "UOT" else ()
+    x, z = np.broadcast_to(x, n), np.broadcast_to(z, n)
+    return Readings(frequency[order], x, z, series, errors, names)
+
+
+def read_predicted(predicted: xr.Dataset, observed: Readings) -> Readings:
+    """What there is to draw in `predicted`, whose stations must be those of `observed`."""
+    readings = read(predicted, "predicted")
+    # Files and meshes may count x from different origins, so names decide where both have them.
+    if readings.names and observed.names:
+        same = readings.names == observed.names
+    else:
+        same = len(readings.x) == len(observed.x) and np.allclose(readings.x, observed.x, atol=0.01)
+    if not same:
+        raise InputError(
+            "predicted has other stations than the observed data; it must have the same, in the "
+            "same order. Survey.from_data gives the survey to model."
+        )
+    return replace(readings, x=observed.x)

@@ -1,0 +1,93 @@
+"""Say what a folder or file of data or a model holds, and what looks wrong."""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import mtfv
+from mtfv.cli.inputs import (
+    add_input_options,
+    holds_sites,
+    input_files,
+    load_data,
+    model_format,
+    profile_of,
+)
+from mtfv.cli.terminal import printable
+from mtfv.errors import AccuracyWarning, InputError, warn
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add_input_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Print the description, and then the warnings that reading gave as part of it."""
+    paths = arguments.inputs
+    groups = [[path] for path in paths if not holds_sites([path])]
+    if sites := [path for path in paths if [path] not in groups]:
+        groups.insert(0, sites)
+    for group in groups:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AccuracyWarning)
+            lines = list(_description(argparse.Namespace(**vars(arguments) | {"inputs": group})))
+        doubts = [f"- {text}" for text in dict.fromkeys(str(one.message) for one in caught)]
+        lines += ["", "What looks wrong:" if doubts else "Nothing looks wrong.", *doubts]
+        print(*map(printable, lines), sep="\n", end="\n" if group is groups[-1] else "\n\n")
+
+
+def _description(arguments: argparse.Namespace) -> Iterator[str]:
+    from mtfv.cli import report
+    from mtfv.data.diagnostics import layout_doubts, value_doubts
+    from mtfv.io.netcdf import netcdf_kind, read_netcdf
+    from mtfv.io.profiles import profile_format
+
+    path: Path = arguments.inputs[0]
+    if holds_sites(arguments.inputs):
+        yield from _sites(arguments)
+    elif (format := model_format(path)) == "toml":
+        yield f"{path}: a model file"
+        yield from report.describe_model(*mtfv.read_model(path))
+    elif format:
+        yield f"{path}: a ModEM 2D model"
+        yield from report.describe_cells(*mtfv.read_modem_model(path))
+    elif (kind := netcdf_kind(path)) not in (None, "profile"):
+        yield f"{path}: {kind} (netcdf)"
+        yield from report.describe_dataset(read_netcdf(path, str(kind)))
+    else:
+        data = load_data(arguments)
+        yield f"{path}: a profile" + (f" ({profile_format(path)})" if path.is_file() else "")
+        yield from report.describe_profile(data)
+        for doubt in (*layout_doubts(data), *value_doubts(data)):
+            warn(doubt)
+
+
+def _sites(arguments: argparse.Namespace) -> Iterator[str]:
+    """A bad file among good ones is a finding here, and no reason to stop."""
+    from mtfv import checks
+    from mtfv.cli import report
+
+    if arguments.strike is not None:
+        checks.finite("--strike", arguments.strike, "degrees")
+    sites, faults = [], []
+    for path in input_files(arguments):
+        try:
+            sites.append(mtfv.read_site(path))
+        except InputError as error:
+            faults.append(error)
+            warn(str(error))
+    if not sites:
+        raise faults[0]
+    place = arguments.inputs[0] if len(arguments.inputs) == 1 else "The files given"
+    unread = f", and {report.counted(len(faults), 'file')} that cannot be read" if faults else ""
+    yield f"{place}: {report.counted(len(sites), 'site')}{unread}"
+    yield from report.describe_sites(sites)
+    try:
+        data = profile_of(sites, arguments)
+    except InputError as error:
+        warn(str(error))
+        return
+    yield from ["", "As a profile" + ", with the strike estimated" * (arguments.strike is None)]
+    yield from report.describe_profile(data, stations=False)

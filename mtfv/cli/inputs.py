@@ -1,0 +1,111 @@
+"""From the paths and options on a command line to observed data."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import mtfv
+from mtfv.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from mtfv.data.site import Site
+
+
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    """Declare the inputs, --strike, --spacing and --skip-bad."""
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="DATA",
+        help="folders or files of sites (EDI, ...), or one profile (CSV, netCDF, ModEM, Occam2D)",
+    )
+    parser.add_argument(
+        "--strike",
+        type=float,
+        metavar="DEGREES",
+        help="clockwise from north (default: estimated from the phase tensors)",
+    )
+    parser.add_argument(
+        "--spacing",
+        type=float,
+        metavar="METRES",
+        help="place sites this far apart in the order of their files, whatever their coordinates",
+    )
+    parser.add_argument("--skip-bad", action="store_true", help="go on without unreadable sites")
+
+
+def load_data(arguments: argparse.Namespace) -> "xr.Dataset":
+    """The observed data that the options of `add_input_options` describe."""
+    from mtfv import checks
+
+    if holds_sites(arguments.inputs):
+        return profile_of(load_sites(arguments), arguments)
+    [path] = arguments.inputs
+    if arguments.spacing is not None:
+        raise InputError(f"{path} is a profile, whose stations have their places; drop --spacing.")
+    data = mtfv.read_profile(path)
+    if arguments.strike is not None:
+        strike = float(checks.finite("--strike", arguments.strike, "degrees"))
+        own = data.attrs.setdefault("strike", strike)
+        if not isinstance(own, int | float) or abs((own - strike + 180) % 360 - 180) > 0.05:
+            raise InputError(
+                f"{path} holds TE and TM for a strike of {own}, which cannot be turned to "
+                f"{strike:g}. Start from the sites' own files, or drop --strike."
+            )
+    return data
+
+
+def load_sites(arguments: argparse.Namespace) -> list["Site"]:
+    """The sites among the inputs."""
+    try:
+        return mtfv.read_sites(arguments.inputs, skip_bad=arguments.skip_bad)
+    except InputError as error:
+        raise InputError(str(error).replace("use skip_bad", "use --skip-bad")) from None
+
+
+def profile_of(sites: list["Site"], arguments: argparse.Namespace) -> "xr.Dataset":
+    """`sites` along a line, as --strike and --spacing ask."""
+    from mtfv import checks
+
+    x = None
+    if arguments.spacing is not None:
+        x = checks.positive("--spacing", arguments.spacing, "metres") * range(len(sites))
+    return mtfv.to_profile(sites, arguments.strike, x=x)
+
+
+def holds_sites(paths: list[Path]) -> bool:
+    """Whether `paths` are to be read as sites, and not as one file of another kind."""
+    from mtfv.io.sites import is_site_file
+
+    if len(paths) > 1 or paths[0].is_dir() or is_site_file(paths[0]):
+        return True
+    if not paths[0].is_file():  # Looking into a pipe would use it up.
+        return False
+    with paths[0].open("rb") as file:
+        return b">HEAD" in file.read(200).upper()
+
+
+def input_files(arguments: argparse.Namespace) -> list[Path]:
+    """Every file that will be read, which no output may replace."""
+    from mtfv.io.sites import site_paths
+
+    return site_paths(arguments.inputs)
+
+
+def model_format(path: Path) -> str | None:
+    """``"toml"`` or ``"modem"`` if `path` is a model's file, and otherwise None."""
+    from mtfv.io.profiles import profile_format
+
+    if path.suffix.lower() == ".toml":
+        return "toml"
+    if not path.is_file() or holds_sites([path]) or profile_format(path):
+        return None
+    if path.suffix.lower() not in (".rho", ".prm"):
+        try:
+            mtfv.read_modem_model(path)
+        except InputError:
+            return None
+    return "modem"

@@ -1,0 +1,59 @@
+"""Draw sites, a profile or a model: pseudosections, soundings, a station map."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+import mtfv
+from mtfv.cli.figures import figure_path
+from mtfv.cli.inputs import add_input_options, input_files, load_data, model_format
+from mtfv.cli.terminal import tell
+from mtfv.errors import InputError
+from mtfv.io.atomic import check_outputs, write_files
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add_input_options(parser)
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=figure_path,
+        default="mtfv-plot.png",
+        metavar="OUT.png",
+        help="the figure: PNG, PDF, SVG, ... (default: %(default)s)",
+    )
+    kinds = parser.add_mutually_exclusive_group()
+    kinds.add_argument("--station", metavar="NAME", help="one sounding, by name or index from 0")
+    kinds.add_argument(
+        "--frequency", type=float, action="append", metavar="HZ", help="curves along the profile"
+    )
+    kinds.add_argument("--map", action="store_true", help="the stations, their line and the strike")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Read, draw and save."""
+    check_outputs([arguments.output], input_files(arguments))
+    write_files({arguments.output: _figure(arguments).savefig})
+    tell(f"mtfv: wrote {arguments.output}")
+
+
+def _figure(arguments: argparse.Namespace) -> "Figure":
+    path, station = arguments.inputs[0], arguments.station
+    if len(arguments.inputs) == 1 and (format := model_format(path)):
+        if arguments.map or arguments.frequency or station is not None:
+            raise InputError(f"{path} is a model; --station, --frequency and --map need data.")
+        if format == "toml":
+            return mtfv.plot.model(*mtfv.read_model(path))
+        return mtfv.plot.section(*mtfv.read_modem_model(path))
+    data = load_data(arguments)
+    if arguments.map:
+        return mtfv.plot.station_map(data)
+    if arguments.frequency:
+        return mtfv.plot.profile(data, arguments.frequency)
+    if station is None:
+        return mtfv.plot.overview(data)
+    is_index = station.isdecimal() and station not in data["station"].values
+    return mtfv.plot.sounding(data, int(station) if is_index else station)
