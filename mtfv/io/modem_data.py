@@ -48,15 +48,17 @@ def parse_modem(path: FilePath, text: str) -> xr.Dataset:
     if not groups[0][0][1].startswith(">"):
         del groups[0]  # a title
     readings, strikes = Readings(path), set()
-    for header, rows in zip(groups[::2], [*groups[1::2], []], strict=False):
-        if len(header) % 6 or not rows:
+    for marked, rows in zip(groups[::2], [*groups[1::2], []], strict=False):
+        if len(marked) % 6 or not rows:
             fault = "a block needs six lines with '>' and then rows; the file may be truncated"
-            raise refusal(path, header[-1][0], fault)
-        header = [(line, content[1:].strip()) for line, content in header[-6:]]  # Skip empty ones.
+            raise refusal(path, marked[-1][0], fault)
+        # The headers of blocks without rows run together with the next one.
+        header = [(line, content[1:].strip()) for line, content in marked[-6:]]
+        if rows is groups[-1]:
+            check_ending(path, text, [content.split()[-1] for _, content in rows])
         found = _read_block(readings, header, rows)
         line, counts = header[5]
         if rows is groups[-1]:
-            check_ending(path, text, [content.split()[-1] for _, content in rows])
             for name, word, size in zip(("periods", "sites"), counts.split(), found, strict=False):
                 if size < whole(path, line, f"the count of {name}", word):
                     fault = f"the block ends after {size} of its {word} {name}; the file is "
@@ -139,13 +141,13 @@ def format_modem(data: xr.Dataset, losses: list[str]) -> str:
     periods = (1 / data["frequency"].values).tolist()
     strike = np.nan_to_num(_metadata(str(data.attrs.get("strike"))))
     lines = []
-    for kind, (values, error) in blocks.items():
-        if not (known := ~np.isnan(values)).any():
+    for kind, (ours, spread) in blocks.items():
+        if not (known := ~np.isnan(ours)).any():
             continue
         _, quantity, component, sign = _TYPES[kind]
         # ModEM works in exp(-iωt) and (V/m)/T, so that it need not convert these.
         label, unit = ("[]", 1.0) if quantity == "tipper" else ("[V/m]/[T]", mu_0)
-        values, error = sign * values.conj() / unit, np.nan_to_num(error / unit, nan=NO_ERROR)
+        values, error = sign * ours.conj() / unit, np.nan_to_num(spread / unit, nan=NO_ERROR)
         lines += [
             "# 2D MT data written by mtfv",
             "# Period(s) Code GG_Lat GG_Lon X(m) Y(m) Z(m) Component Real Imag Error",

@@ -47,7 +47,7 @@ def read_modem_model(path: FilePath) -> tuple[TensorMesh, NDArray[np.float64]]:
     """
     text = read_text(path)
     lines = [item for item in numbered_lines(text) if not item[1].startswith("#")]
-    if lines[1:] and not lines[0][1][0].isdigit():
+    if lines[1:] and not _HEADER.fullmatch(lines[0][1]) and _HEADER.fullmatch(lines[1][1]):
         del lines[0]  # a title
     line, first = lines[0] if lines else (1, "")
     if not (header := _HEADER.fullmatch(first)):

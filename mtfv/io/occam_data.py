@@ -63,6 +63,7 @@ def parse_occam(path: FilePath, text: str) -> xr.Dataset:
         readings.stations[site] = {"name": name, "x": number(path, line, "the offset", word)}
     rows = blocks[1:] if blocks[1:] and blocks[1][1][0].isdigit() else blocks[2:]  # a heading
     count = whole(path, blocks[0][0], "the count of data", blocks[0][1])
+    check_ending(path, text, [content.split()[-1] for _, content in rows])
     unknown = set()
     for line, content in _counted(path, blocks[0][0], "rows of data", rows, count):
         words = content.replace(",", " ").split()
@@ -79,10 +80,10 @@ def parse_occam(path: FilePath, text: str) -> xr.Dataset:
         value *= -1 if code in (15, 16) else 1
         error = error if error < NO_ERROR / 2 else math.nan
         readings.add(line, quantity, (mode, frequency, site), value, error)
-    check_ending(path, text, [content.split()[-1] for _, content in rows])
     if unknown:
         warn(f"{path}: data of the unknown types {sorted(unknown)[:9]} were left out.")
-    data = readings.dataset()
+    data = readings.dataset().sortby("mode")
+    # The header's list gives the order, and may hold frequencies without data.
     if len(set(frequencies)) * len(names) <= MOST_READINGS:
         data = data.reindex(frequency=list(dict.fromkeys(frequencies)))
         data["frequency"].attrs["units"] = "Hz"

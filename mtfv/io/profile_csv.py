@@ -138,8 +138,10 @@ def parse_csv(path: FilePath, text: str) -> xr.Dataset:
 def _columns(path: FilePath, header: _Header) -> dict[str, tuple[int, float]]:
     """The index of each column that is read, and the factor to mtfv's unit."""
     columns, ignored = {}, []
-    for index, heading in enumerate(header.headings):
-        name, unit = _heading(heading)
+    named = [_heading(heading) for heading in header.headings]
+    inherited = {_ERRORS[name]: unit for name, unit in named if name in _ERRORS}
+    for index, (heading, (name, stated)) in enumerate(zip(header.headings, named, strict=True)):
+        unit = stated or inherited.get(name, "")  # An error is in the unit of its value.
         units = {"": 1.0} | _UNITS.get(name, {})
         if name not in _KNOWN:
             ignored += [heading] if name else []
@@ -152,14 +154,16 @@ def _columns(path: FilePath, header: _Header) -> dict[str, tuple[int, float]]:
             raise refusal(path, header.line, fault)
     if not columns.keys() & _QUANTITIES:
         raise refusal(path, header.line, f"no column is any of {', '.join(_QUANTITIES)}")
-    if ignored:
-        warn(f"{path}: the columns {reprlib.repr(ignored)} are unknown, and were left out.")
     # A derived column must not fill a gap that was made in a primary one.
     if "apparent_resistivity" in columns:
         columns.pop("log10_apparent_resistivity", None)
     if "phase" in columns and any(name.endswith("resistivity") for name in columns):
         columns.pop("impedance_real", None)
         columns.pop("impedance_imag", None)
+        if columns.pop("impedance_error", None) and "phase_error" not in columns:
+            ignored.append("impedance_error")
+    if ignored:
+        warn(f"{path}: the columns {reprlib.repr(ignored)} were not read; check their headings.")
     return columns
 
 
