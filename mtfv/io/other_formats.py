@@ -24,6 +24,7 @@ SIGNATURES = {
     ".j": "ZXY",
     ".avg": "Freq",
 }
+_J_BLOCK = re.compile(r"(?im)^ *([ZRT][XYZ][XY]).*\n *(\d{1,9}) *$")
 
 
 def read_other(path: FilePath) -> Site:
@@ -34,7 +35,9 @@ def read_other(path: FilePath) -> Site:
             f"{path}, line 1: this is not a site's {suffix} file, which would hold "
             f"{SIGNATURES[suffix]!r}."
         )
-    _require_whole(path, suffix, text)
+    if reason := _shortfall(suffix, text):
+        line = text.rstrip().count("\n") + 1
+        raise InputError(f"{path}, line {line}: the file is truncated, as {reason}; copy it again.")
     found = _parse(path, suffix, text)
     frequencies = 1 / np.asarray(found.period, float)
     n = len(frequencies)
@@ -65,17 +68,22 @@ def read_other(path: FilePath) -> Site:
     )
 
 
-def _require_whole(path: FilePath, suffix: str, text: str) -> None:
-    """Refuse a Z-file that lacks periods, which would otherwise come back as zeros."""
-    stated = re.search(r"(?i)number of frequencies\s+(\d{1,9})", text)
-    if suffix.startswith(".z") and stated:
-        held = len(re.findall(r"(?i)period *:", text))
+def _shortfall(suffix: str, text: str) -> str | None:
+    """What shows that a file is truncated. mt-metadata would fill the rest with zeros."""
+    rows = text.lower().strip().split("\n")
+    if suffix.startswith(".z") and (stated := re.search(r"(?i)of frequencies +(\d{1,9})", text)):
+        held = sum("residual covariance" in row for row in rows)
         if held < int(stated[1]):
-            line = text.rstrip().count("\n") + 1
-            raise InputError(
-                f"{path}, line {line}: the file is truncated after {held} of its {stated[1]} "
-                "periods; copy it again."
-            )
+            return f"it holds {held} of its {stated[1]} periods"
+    blocks = list(_J_BLOCK.finditer(text)) if suffix == ".j" else []
+    if blocks and len(text[blocks[-1].end() :].strip().split("\n")) < int(blocks[-1][2]):
+        return f"its block {blocks[-1][1]} is short"
+    if suffix in (".j", ".avg") and "zxx" in text.lower() and "zyy" not in text.lower():
+        return "it has Zxx but no Zyy"
+    widths = [len(row.replace(",", " ").split()) for row in rows[-2:]]
+    if suffix != ".xml" and not text.endswith("\n") and widths[-1] < widths[0]:
+        return "its last row is short"
+    return None
 
 
 def _parse(path: FilePath, suffix: str, text: str) -> Any:

@@ -25,9 +25,8 @@ def screened_site(
 ) -> Site:
     """The site at `place` (latitude, longitude, elevation), in ohm and with exp(+iωt)."""
     usable = (estimates.frequencies > 1e-30) & (estimates.frequencies < 1e30)
-    frequencies, impedance, variance, tipper, tipper_variance, rotation = (
-        values[usable] for values in estimates
-    )
+    kept = Estimates._make(values[usable] for values in estimates)
+    frequencies, impedance, variance, tipper, tipper_variance, rotation = kept
     # No earth gives Zxy = 0, whereas a 2D one does give Zxx = 0 and Tx = 0.
     blank = impedance[:, [0, 1], [1, 0], None] == 0
     impedance[(blank & (impedance == 0)) | ~(abs(impedance) < 1e30)] = GAP
@@ -82,8 +81,9 @@ def doubts(site: Site) -> list[str]:
     if len(known) and not PLAUSIBLE[0] <= (median := known[len(known) // 2]) <= PLAUSIBLE[1]:
         unit, factor = ("ohm", FIELD_UNIT**-2) if median < 1 else ("(V/m)/T", 1e-6)
         found.append(
-            f"the median apparent resistivity is {median:.3g} ohm m; check the units. If the "
-            f"impedance is in {unit}, not (mV/km)/nT, it is {median * factor:.3g} ohm m."
+            f"the median apparent resistivity is {median:.3g} ohm m; check for a dead channel or "
+            f"wrong units. If the impedance is in {unit}, not (mV/km)/nT, "
+            f"it is {median * factor:.3g} ohm m."
         )
     return found
 

@@ -15,7 +15,7 @@ Floats = NDArray[np.float64]
 LIMIT = 16 * MEGABYTE
 
 _COMMENT = re.compile(r">!(?:[^!>\n]*\n[^!>]*!|.*)")
-_HEADING = re.compile(r"\n[^\S\n]*>[ \t]*(=?)[ \t]*([A-Za-z][\w.]*)")
+_HEADING = re.compile(r"\n[^\S\n]*>[ \t]*+(=?)[ \t]*+([A-Za-z][\w.]*)")
 _OPTION = re.compile(r'\b(\w+)[ \t]*=[ \t]*("[^"\n]*"|[^\s=/]*+(?!=))')
 _COUNT = re.compile(r"//[ \t]*(?:\d+(?![\w.]))?")
 # Fortran runs full fields together, and drops the E from an exponent of three digits.

@@ -37,7 +37,7 @@ def _preamble(site: Site) -> Iterator[str]:
     yield from (">HEAD", f'  DATAID="{name}"', '  FILEBY="mtfv"')
     yield from (f"  {setting}" for setting in known)
     yield from ("  UNITS=M", '  STDVERS="SEG 1.0"', f"  EMPTY={EMPTY:.1E}", "", ">INFO")
-    yield r"  SIGNCONVENTION=exp(+i \omega t)"
+    yield "  SIGNCONVENTION=+"
     if name != site.name:
         yield f"  FULLNAME={quote(site.name, safe='', errors='replace')}"
     yield from ("", ">=DEFINEMEAS", f"  MAXCHAN={len(channels)}", "  UNITS=M", "  REFTYPE=CART")

@@ -1,0 +1,101 @@
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks.edi import rival_seconds, write_survey
+from benchmarks.measure import best_time
+from mtfv import AccuracyWarning, InputError
+from mtfv.data.site import Site
+from mtfv.io.sites import read_site, read_sites, write_site, write_sites
+
+ARRAYS = ("frequencies", "impedance", "impedance_error", "tipper", "tipper_error", "rotation")
+Z = np.array([[0.01j, 0.1 + 0.2j], [-0.3 - 0.1j, 0.02]]) * np.array([3, 2, 1])[:, None, None]
+SITE = Site(
+    "A1",
+    [100, 10, 1 / 3],
+    Z,
+    latitude=-0.123456789,
+    longitude=-119.5,
+    elevation=-12.5,
+    impedance_error=0.05 * abs(Z),
+    tipper=[[0.1, 0.2j], [0.3j, -0.1], [0.2, 0.1]],
+    tipper_error=0.02,
+    rotation=[10, 20, 30],
+)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {},
+        {"impedance": np.where(abs(Z) > 0.9, np.nan, Z), "tipper_error": np.nan},
+        {"tipper": np.nan, "latitude": np.nan, "longitude": np.nan, "elevation": np.nan},
+        {"impedance": Z * [[0, 1], [1, 0]], "tipper": SITE.tipper * [0, 1]},
+    ],
+)
+def test_a_round_trip_keeps_values_errors_angles_and_gaps(tmp_path, change):
+    site = replace(SITE, **change)
+    write_site(site, tmp_path / "a.EDI")
+    back = read_site(tmp_path / "a.EDI")
+    for name in (*ARRAYS, "latitude", "longitude", "elevation"):
+        assert_allclose(getattr(back, name), getattr(site, name), rtol=1e-14)
+
+
+@pytest.mark.parametrize("name", ["A1", 'L1/05 "é"\n>END'])
+def test_mt_metadata_reads_our_file_to_the_same_numbers(tmp_path, name):
+    TF = pytest.importorskip("mt_metadata.transfer_functions").TF
+    write_site(replace(SITE, name=name), tmp_path / "a.edi")
+    theirs = TF(tmp_path / "a.edi")
+    theirs.read(get_elevation=False)
+    assert_allclose(theirs.frequency, SITE.frequencies)
+    assert_allclose(theirs.impedance * 4e-4 * np.pi, SITE.impedance)
+    assert_allclose(theirs.impedance_error * 4e-4 * np.pi, SITE.impedance_error)
+    assert_allclose(theirs.tipper[:, 0], SITE.tipper)
+    assert_allclose(theirs.tipper_error[:, 0], SITE.tipper_error)
+    place = theirs.latitude, theirs.longitude, theirs.elevation
+    assert_allclose(place, [SITE.latitude, SITE.longitude, SITE.elevation])
+
+
+def test_no_name_breaks_a_file_leaves_the_folder_or_hides_another(tmp_path):
+    names = ["../up", "a b", "a/b", "A_B", "a_b_2", "=1+1", "-2", 'x"\n>END', "NUL", "", "é" * 300]
+    paths = write_sites([replace(SITE, name=name) for name in names], tmp_path / "out")
+    assert [path.stem for path in paths[:4]] == ["up", "a_b", "a_b_2", "A_B_3"]
+    assert sorted(tmp_path.rglob("*.edi")) == sorted(tmp_path.glob("out/*")) == sorted(paths)
+    assert all(path.stem[0].isalnum() and path.stem != "NUL" for path in paths)
+    assert [site.name for site in read_sites(paths)] == [name or "site" for name in names]
+
+
+def test_a_folder_gives_its_sites_in_order_and_names_a_bad_one(tmp_path):
+    for name in ("b.EDI", "C.edi", "a.Edi"):
+        write_site(replace(SITE, name=name[0]), tmp_path / name)
+    for name in ("SOURCES.txt", "._a.edi", "project.xml"):
+        (tmp_path / name).write_text("<notes/>")
+    assert [site.name for site in read_sites(tmp_path)] == ["a", "b", "C"]
+    (tmp_path / "b.EDI").write_text(">HEAD\n")
+    with pytest.raises(InputError, match=r"b\.EDI, line 1.*skip_bad"):
+        read_sites(tmp_path)
+    with pytest.warns(AccuracyWarning, match=r"b\.EDI.*skipped"):
+        assert [site.name for site in read_sites(tmp_path, skip_bad=True)] == ["a", "C"]
+
+
+def test_an_empty_folder_and_a_foreign_suffix_are_refused(tmp_path):
+    with pytest.raises(InputError, match="holds no site files"):
+        read_sites(tmp_path)
+    with pytest.raises(InputError, match=r"ends in \.edi"):
+        write_site(SITE, tmp_path / "a.xml")
+
+
+def test_without_mt_metadata_the_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mt_metadata.transfer_functions", None)
+    (tmp_path / "a.xml").write_text("<EM_TF></EM_TF>")
+    with pytest.raises(InputError, match=r"mtfv\[formats\]"):
+        read_site(tmp_path / "a.xml")
+
+
+def test_reading_is_ten_times_faster_than_by_mt_metadata(tmp_path):
+    pytest.importorskip("mt_metadata")
+    paths = write_survey(tmp_path, 3)
+    assert rival_seconds(paths) > 10 * best_time(lambda: read_sites(paths), repeats=10)
