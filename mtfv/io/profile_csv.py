@@ -172,13 +172,17 @@ def _rows(
 ) -> Iterator[tuple[int, dict[str, str]]]:
     """The line and the named cells of each row of data."""
     body = io.StringIO("".join(text.split("\n", header.line)[header.line :]))
-    reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True)
+    reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True, strict=True)
     width = max(index for index, heading in enumerate(header.headings, 1) if heading.strip())
     names_first = columns.get("station", (1,))[0] == 0
     try:
         for row in reader:
             line, cells = header.line + reader.line_num, [cell.strip() for cell in row]
-            if not any(cells) or (cells[0][:1] == "#" and not (names_first and len(row) >= width)):
+            if not any(cells):
+                continue
+            # In a full row, a name or a spreadsheet's #DIV/0! may begin as a comment does.
+            is_cell = names_first or re.fullmatch(r"#+|#N/A|#\S+[!?]", cells[0], re.I)
+            if cells[0].startswith("#") and not (is_cell and len(cells) >= width):
                 continue
             if len(cells) < width or any(cells[len(header.headings) :]):
                 cause = "is the file truncated?" if len(cells) < width else "decimal commas?"

@@ -240,6 +240,8 @@ def test_likely_mistakes_are_named(path, text, message, phase):
         ("frequency,phase,station\n1,45,a\n1,45,b\n", "line 1.*column x"),
         ("frequency,phase,station,x\n1,45,a,0\n2,45,a,1\n", "line 3.*one place"),
         ("frequency,phase\n", "no data"),
+        ("frequency,phase\n# a comment\n#DIV/0!,45\n", "line 3.*DIV"),
+        ('frequency,phase,station\n1,45,"a\n2,45,a\n', "line 3.*quotes"),
         ("frequency,x,phase\n" + "".join(f"{i},{i},4\n" for i in range(1, 1002)), "limit"),
     ],
     ids=lambda text: text[:30],
