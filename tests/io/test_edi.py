@@ -95,6 +95,8 @@ def test_the_encoding_changes_nothing(read, encoding):
         (" //2\n", "// 2 "),
         ("//2", "//7 >!checked!"),
         (".EXP", ""),
+        (">=MTSECT", ">=EMAPSECT\nRX=\nNDIPOLE= 46"),
+        (">ZXYI", ">ZXXR ROT=NONE\n1E+32 1E+32\n>ZXXI ROT=NONE\n1E+32 1E+32\n>ZXYI"),
         ("10.0 30.0", "1.0D+01\n>!two\nlines!\n0.3+002"),
         ("10.0 30.0", "10.0,30.0 ! checked"),
         ("-11.0 -31.0", "-1.1E+01-3.1E+01"),
