@@ -1,10 +1,15 @@
 """One list of frequencies for sites whose own lists differ."""
 
 from collections.abc import Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mtfv.data.diagnostics import listed
+from mtfv.data.site import Site
+from mtfv.errors import warn
 
 Floats = NDArray[np.float64]
 
@@ -13,6 +18,32 @@ _ROUNDING = 0.005  # Three significant digits.
 _CROWDED = 0.7  # Of a site's usual step: a frequency so near to a chosen one adds nothing.
 _HOLE = 1.75  # Of a site's usual step: one frequency left out makes a step of about two.
 _WIDEST = 1.25  # Just over half a decade.
+_APART = np.log(30)
+
+
+def without_placeholders(sites: Sequence[Site]) -> list[Site]:
+    """The sites without rows that have no impedance and lie far from all that have.
+
+    Some programs fill unused rows with a frequency such as 999 Hz, and leave a tipper in them.
+    """
+    kept, lost = [], {}
+    for site in sites:
+        band = np.cumsum(np.r_[0, -np.diff(np.log(site.frequencies)) > _APART])
+        real = np.isin(band, band[np.isfinite(site.impedance).any(axis=(1, 2))])
+        if real.all() or not real.any():
+            kept.append(site)
+            continue
+        if (stray := ~real & np.isfinite(site.tipper).any(axis=1)).any():
+            lost[site.name] = site.frequencies[stray][0]
+        values = {field.name: getattr(site, field.name) for field in fields(site)}
+        kept.append(replace(site, **{k: v[real] for k, v in values.items() if np.ndim(v)}))
+    if lost:
+        warn(
+            f"At {listed(lost)}, rows without impedance lie far outside the band, as at "
+            f"{next(iter(lost.values())):g} Hz. They look like placeholders, and their tippers "
+            "were left out."
+        )
+    return kept
 
 
 def common_frequencies(lists: Sequence[Floats]) -> Floats:
@@ -80,5 +111,7 @@ def resampled(
 
 def _usual_step(frequencies: Floats) -> float:
     steps = np.diff(np.log(np.unique(frequencies)))
-    steps = np.sort(steps[steps > _ROUNDING])
-    return float(steps[(len(steps) - 1) // 2]) if steps.size else 0.0
+    steps = steps[steps > _ROUNDING]
+    if len(steps) > 5:  # Two interleaved series make short and long steps by turns.
+        steps = (steps[1:] + steps[:-1]) / 2
+    return float(np.sort(steps)[(len(steps) - 1) // 2]) if steps.size else 0.0

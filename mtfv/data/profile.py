@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from mtfv import checks
 from mtfv.data.components import apparent_resistivity
 from mtfv.data.diagnostics import layout_doubts, listed, value_doubts
-from mtfv.data.frequencies import common_frequencies, is_part, resampled
+from mtfv.data.frequencies import common_frequencies, is_part, resampled, without_placeholders
 from mtfv.data.line import Line, fit_line, map_coordinates
 from mtfv.data.modes import in_strike_axes, with_usual_signs
 from mtfv.data.observed import make_observed
@@ -66,10 +66,10 @@ def to_profile(
     >>> data.station.values.tolist(), data.x.values.round().tolist()
     (['A', 'B'], [0.0, 1113.0])
     """
-    sites = with_usual_signs(_named_apart(_checked_sites(sites)))
+    sites = with_usual_signs(without_placeholders(_named_apart(_checked_sites(sites))))
     names = np.array([site.name for site in sites])
     places = _places(sites)
-    line = _line(names, *places, needed=x is None)
+    line = _line(names, places[0], places[1], needed=x is None)
     if strike is None:
         strike = estimate_strike(sites, line)
     strike = checks.single("strike", checks.finite("strike", strike, "degrees"))

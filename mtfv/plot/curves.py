@@ -1,5 +1,6 @@
 """Responses as curves: against frequency at a station, and along the profile at a frequency."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,13 @@ def sounding(
     readings = read(response)
     index = readings.index(station)
     modelled = None if predicted is None else read_predicted(predicted, readings)
+    held = {
+        quantity: parts
+        for quantity, parts in readings.series.items()
+        if any(np.isfinite(values[:, index]).any() for values in parts.values())
+    }
+    if held and readings.errors and ax is None:  # No empty panel for what only others measured.
+        readings = replace(readings, series=held)
     axes = panels(ax, title, len(readings.series))
     draw_sounding(axes, readings, index, predicted=modelled)
     return titled(axes[0], title)
@@ -205,9 +213,8 @@ def draw_profile(axes: list[Axes], readings: Readings, rows: list[int]) -> None:
 def _curve(ax: Axes, along: Real, values: Real, name: str, **style: Any) -> None:
     # Markers stay on dense curves too: without one, a value between two gaps would vanish.
     size = 4 if len(along) <= 50 else 2
-    ax.plot(
-        along, values, linewidth=1.1, markersize=size, **{"label": name} | _STYLES[name] | style
-    )
+    style = {"label": name} | _STYLES[name] | style
+    ax.plot(along, values, linewidth=1.1, markersize=size, **style)
 
 
 def _points(ax: Axes, along: Real, values: Real, errors: Real, name: str) -> None:

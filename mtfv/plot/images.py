@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mtfv.errors import InputError
 from mtfv.plot.panels import Panels, Real, panels, titled
-from mtfv.plot.quantities import FREQUENCY, Quantity
+from mtfv.plot.quantities import FREQUENCY, PHASE, Quantity
 from mtfv.plot.readings import Readings, read, read_predicted
 from mtfv.plot.ticks import log_ticks
 
@@ -25,8 +25,9 @@ def pseudosection(
     """Draw apparent resistivity, phase and tipper over distance and frequency.
 
     Each value fills a cell, with no interpolation, and gaps are grey. The two modes share their
-    colour scales, which for observed data leave out the extreme 2 % at either end. If stations
-    share an x, as in a borehole, they are drawn by their index.
+    colour scales, which for observed data leave out the extreme 2 % at either end and phases
+    outside the first quadrant. If stations share an x, as in a borehole, they are drawn by their
+    index.
 
     Parameters
     ----------
@@ -88,6 +89,8 @@ def draw_pseudosection(axes: list[Axes], readings: Readings, own_grid: bool) -> 
         shown = np.array(list(series.values()))
         if readings.errors:  # A few outliers must not take the whole scale.
             shown = np.nanpercentile(shown, [2, 98], method="nearest")
+            if quantity is PHASE and shown[0] < 90 and shown[1] > 0:
+                shown = shown.clip(0, 90)
         norm = quantity.norm(quantity.limits(shown))
         group = []
         for (name, values), ax in zip(series.items(), free, strict=False):

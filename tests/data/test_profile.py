@@ -15,7 +15,7 @@ GLOBE = Geod(ellps="WGS84")
 
 
 def site(name="A", strike=0.0, frequencies=FREQUENCIES, tipper=np.nan, tm_phase=35, **place):
-    """In geographic axes: TE of 100 f^0.2 ohm m at 55 degrees, TM of 10 ohm m, errors of 2 % of TM."""
+    """From north: TE of 100 f^0.2 ohm m at 55 degrees, TM of 10 ohm m, errors of 2 % of TM."""
     f = np.array(frequencies, float)
     Z = np.zeros((len(f), 2, 2), complex)
     Z[:, 0, 1] = np.sqrt(100 * f**0.2 * 2 * np.pi * f * mu_0) * np.exp(1j * np.radians(55))
@@ -210,6 +210,18 @@ def test_bands_that_hardly_overlap_are_both_kept():
     assert data.sizes["frequency"] == 17
 
 
+def test_interleaved_series_have_no_holes():
+    interleaved = np.outer(2.0 ** -np.arange(-6, 7), [1, 6 / 7]).ravel()
+    assert_true_modes(to_profile(site(frequencies=interleaved), frequencies=FREQUENCIES[1:-1]))
+
+
+def test_tipper_at_a_placeholder_frequency_is_left_out():
+    odd = site(frequencies=[999, 999, 0.1, 0.05], tipper=0.2)
+    odd = replace(odd, impedance=odd.impedance * np.array([np.nan, np.nan, 1, 1])[:, None, None])
+    with pytest.warns(AccuracyWarning, match="999 Hz. They look like placeholders"):
+        assert to_profile(odd).frequency.values.tolist() == [0.1, 0.05]
+
+
 def test_removed_frequencies_stay_gaps():
     data = two(FREQUENCIES, np.delete(FREQUENCIES, 5))
     assert np.flatnonzero(data.phase[0, :, 1].isnull()).tolist() == [5]
@@ -260,3 +272,13 @@ def test_paralana_at_7_degrees_gives_its_occam_file(field):
     at = kind // 5, frequency - 1, station - 1
     ours = np.where(kind % 2, np.log10(data.apparent_resistivity.values[at]), data.phase.values[at])
     assert_allclose(ours, rows[:, 3], atol=1e-4)
+
+
+def test_kap03_keeps_its_length_and_its_band(field):
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        data = to_profile(mtfv.read_sites(field / "kap03"))
+    lon, lat = data.longitude.values, data.latitude.values
+    assert data.length == pytest.approx(GLOBE.inv(lon[0], lat[0], lon[-1], lat[-1])[2], rel=1e-3)
+    assert data.shortening < 0.05
+    assert (data.sizes["station"], data.sizes["frequency"]) == (26, 21)
+    assert data.frequency.max() < 0.1
