@@ -7,8 +7,9 @@ from functools import cache
 import numpy as np
 
 import mtfv
-from benchmarks import fresh, machine, ours, rival, workload
+from benchmarks import fresh, inversion, machine, ours, rival, workload
 from benchmarks.accuracy import errors
+from benchmarks.edi import edi
 from benchmarks.measure import Row, at_least, at_most, best_time, in_fresh_process, timed
 from benchmarks.simpeg_inversion import simpeg_inversion
 
@@ -114,6 +115,18 @@ def jacobian() -> Iterator[Row]:
     yield at_most("Jacobian, peak memory beyond its own size", beyond, 1200, "{:.0f} MB")
 
 
+def invert() -> Iterator[Row]:
+    """Field data, if their folder is there: set MTFV_FIELD_DATA."""
+    if not inversion.FIELD.is_dir():
+        yield Row("Inversions of field data", "no data")
+        return
+    for name in inversion.PROFILES:
+        seconds, rms, count, peak = in_fresh_process(inversion.invert, name)
+        if "Occam" in name:
+            yield in_units_of_s(f"invert: {name}", seconds, 6)
+        yield Row(f"invert: {name}, {count} data", f"RMS {rms:.2f}, {seconds:.1f} s, {peak:.0f} MB")
+
+
 def startup() -> Iterator[Row]:
     """Imports and compilation, which the other cases leave out."""
     with tempfile.TemporaryDirectory() as empty:
@@ -135,6 +148,8 @@ CASES = {
         forward,
         jacobian,
         simpeg_inversion,
+        edi,
+        invert,
         startup,
     )
 }

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from mtfv.earth.parts import Layer, Polygon, Rectangle
     from mtfv.earth.triangles import triangle_mesh, triangulate
     from mtfv.errors import AccuracyWarning, InputError
+    from mtfv.inversion.invert import invert
+    from mtfv.inversion.result import Inversion, load_inversion
     from mtfv.io.model_file import read_model
     from mtfv.io.modem_model import read_modem_model, write_modem_model
     from mtfv.io.profiles import read_profile, write_profile
@@ -33,6 +35,7 @@ _HOMES = {
     "AccuracyWarning": "errors",
     "Earth": "earth.model",
     "InputError": "errors",
+    "Inversion": "inversion.result",
     "Layer": "earth.parts",
     "Polygon": "earth.parts",
     "RealForm": "solver.real_form",
@@ -43,7 +46,9 @@ _HOMES = {
     "Survey": "data.survey",
     "design_mesh": "earth.design",
     "forward": "simulation.forward",
+    "invert": "inversion.invert",
     "layered_impedance": "physics.layered",
+    "load_inversion": "inversion.result",
     "read_model": "io.model_file",
     "read_modem_model": "io.modem_model",
     "read_profile": "io.profiles",
@@ -62,6 +67,7 @@ __all__ = [
     "AccuracyWarning",
     "Earth",
     "InputError",
+    "Inversion",
     "Layer",
     "Polygon",
     "RealForm",
@@ -72,7 +78,9 @@ __all__ = [
     "Survey",
     "design_mesh",
     "forward",
+    "invert",
     "layered_impedance",
+    "load_inversion",
     "nsem",
     "plot",
     "poisson",

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _description(arguments: argparse.Namespace) -> Iterator[str]:
     from mtfv.cli import report
     from mtfv.data.diagnostics import layout_doubts, value_doubts
-    from mtfv.io.netcdf import netcdf_kind, read_netcdf
+    from mtfv.io.netcdf import netcdf_kind
     from mtfv.io.profiles import profile_format
 
     path: Path = arguments.inputs[0]
@@ -53,9 +53,9 @@ def _description(arguments: argparse.Namespace) -> Iterator[str]:
     elif format:
         yield f"{path}: a ModEM 2D model"
         yield from report.describe_cells(*mtfv.read_modem_model(path))
-    elif (kind := netcdf_kind(path)) not in (None, "profile"):
-        yield f"{path}: {kind} (netcdf)"
-        yield from report.describe_dataset(read_netcdf(path, str(kind)))
+    elif netcdf_kind(path) == "inversion":
+        yield f"{path}: an inversion"
+        yield from report.describe_inversion(mtfv.load_inversion(path))
     else:
         data = load_data(arguments)
         yield f"{path}: a profile" + (f" ({profile_format(path)})" if path.is_file() else "")

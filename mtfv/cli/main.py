@@ -7,11 +7,18 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from mtfv import __version__
-from mtfv.cli import convert, demo, forward, info, plot
+from mtfv.cli import convert, demo, forward, info, invert, plot
 from mtfv.cli.terminal import messages_on_stderr, tell
 from mtfv.errors import InputError
 
-COMMANDS = {"demo": demo, "forward": forward, "info": info, "convert": convert, "plot": plot}
+COMMANDS = {
+    "demo": demo,
+    "forward": forward,
+    "invert": invert,
+    "info": info,
+    "convert": convert,
+    "plot": plot,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,4 +1,4 @@
-"""Draw sites, a profile or a model: pseudosections, soundings, a station map."""
+"""Draw sites, a profile, a model or an inversion: pseudosections, soundings, a station map."""
 
 import argparse
 from typing import TYPE_CHECKING
@@ -41,7 +41,14 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _figure(arguments: argparse.Namespace) -> "Figure":
+    from mtfv.io.netcdf import netcdf_kind
+
     path, station = arguments.inputs[0], arguments.station
+    if len(arguments.inputs) == 1 and path.is_file() and netcdf_kind(path) == "inversion":
+        result = mtfv.load_inversion(path)
+        if arguments.map or arguments.frequency:
+            raise InputError(f"{path} is an inversion; --frequency and --map need data.")
+        return mtfv.plot.inversion(result) if station is None else mtfv.plot.fit(result, station)
     if len(arguments.inputs) == 1 and (format := model_format(path)):
         if arguments.map or arguments.frequency or station is not None:
             raise InputError(f"{path} is a model; --station, --frequency and --map need data.")

@@ -28,6 +28,9 @@ _GEOMETRY = {
     "skew": ("Median skew", "{:.1f} deg"),
 }
 
+if TYPE_CHECKING:
+    from mtfv.inversion.result import Inversion
+
 
 def counted(n: int, noun: str) -> str:
     """`n` and its `noun`, as in "2 frequencies"."""
@@ -129,10 +132,14 @@ def describe_cells(mesh: "TensorMesh", conductivity: NDArray[np.float64]) -> Ite
     )
 
 
-def describe_dataset(dataset: xr.Dataset) -> Iterator[str]:
-    """The sizes and short attributes of any Dataset."""
-    short = {key: value for key, value in dataset.attrs.items() if len(str(value)) <= 80}
-    return _facts({"Sizes": ", ".join(f"{k} {n}" for k, n in dataset.sizes.items()), **short})
+def describe_inversion(result: "Inversion") -> Iterator[str]:
+    """How well it fits, and where it does not."""
+    steps = result.history.sizes["iteration"] - 1
+    yield f"RMS {result.rms:.3f} for {int(result.residuals.count())} data after {steps} iterations: {result.status}"
+    if np.isfinite(result.mesh_error):
+        yield f"The mesh of {result.conductivity.size} cells accounts for an RMS of {result.mesh_error:.2f}"
+    worst = result.misfit("station").to_series().nlargest(3)
+    yield "Worst stations: " + ", ".join(f"{name!r} ({rms:.2f})" for name, rms in worst.items())
 
 
 def _facts(facts: Mapping[Any, object]) -> Iterator[str]:

@@ -67,6 +67,14 @@ def read_model(path: FilePath) -> tuple[Earth, Survey]:
     return _earth(tables["earth"], f"{path}, earth"), _survey(tables["survey"], f"{path}, survey")
 
 
+def read_earth(path: FilePath) -> Earth:
+    """The earth of a model file, which then needs no survey."""
+    tables = read_toml(path)
+    with _at(str(path)):
+        _check_keys(tables, known=("earth", "survey"), required=("earth",))
+    return _earth(tables["earth"], f"{path}, earth")
+
+
 def _earth(table: Any, place: str) -> Earth:
     with _at(place):
         _check_keys(table, *_arguments(Earth))

@@ -1,0 +1,1 @@
+"""Smooth inversion of observed data for a resistivity section."""

@@ -1,0 +1,124 @@
+"""An inversion's section in other programs' formats."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from discretize import TensorMesh
+
+from mtfv import checks
+from mtfv.errors import InputError
+from mtfv.inversion.grid import Cells
+from mtfv.io.atomic import write_files
+from mtfv.io.modem_model import write_modem_model
+from mtfv.physics.grid import AIR_LIMIT, Floats
+
+_SUFFIXES = {".csv": "csv", ".vtk": "vtk", ".rho": "modem"}
+
+
+def export_format(path: str | PathLike[str], format: str | None = None) -> str:
+    """The format asked for, by name or else by suffix."""
+    if format is not None:
+        return checks.choice("format", format, list(_SUFFIXES.values()))
+    if (suffix := Path(path).suffix.lower()) not in _SUFFIXES:
+        raise InputError(
+            f"{path}: a section is exported as {', '.join(_SUFFIXES)}, not {suffix!r}."
+        )
+    return _SUFFIXES[suffix]
+
+
+def export_section(
+    stored: xr.Dataset, cells: Cells, path: str | PathLike[str], format: str | None
+) -> None:
+    """Write one of the three."""
+    format = export_format(path, format)
+    if format == "modem":
+        write_modem_model(*_on_level_rows(cells, stored.conductivity.values), path)
+        return
+    # The padding is left out: it is no part of the section, and may reach off the map.
+    margin = 0.1 * np.ptp(stored.x.values)
+    kept = np.flatnonzero(
+        (cells.x[1:] >= stored.x.values.min() - margin)
+        & (cells.x[:-1] <= stored.x.values.max() + margin)
+    )
+    columns, rows = slice(kept[0], kept[-1] + 1), slice(cells.ground)
+    values = {
+        "resistivity": 1 / stored.conductivity.values[rows, columns],
+        "sensitivity": stored.sensitivity.values[rows, columns],
+    }
+    if format == "csv":
+        x, z = (centres[rows, columns][::-1].ravel() for centres in cells.centres)
+        table = {
+            "x": x,
+            "z": z,
+            **{name: v[::-1].ravel() for name, v in values.items()},
+            **_on_map(stored, x),
+        }
+        lines = [",".join(table), *_lines(np.column_stack(list(table.values())), ",")]
+    else:
+        nodes = slice(kept[0], kept[-1] + 2)
+        x, z = np.broadcast_arrays(cells.x[nodes], cells.z[: cells.ground + 1, nodes])
+        lines = _vtk(stored, x, z, values)
+    write_files({Path(path): lambda draft: draft.write_text("\n".join(lines) + "\n")})
+
+
+def _lines(table: Floats, separator: str) -> list[str]:
+    return [separator.join(f"{value:.10g}" for value in row) for row in table]
+
+
+def _on_map(stored: xr.Dataset, x: Floats) -> dict[str, Floats]:
+    """Map coordinates along the straight line through the stations, as far as they are known."""
+    if not {"easting", "northing"} <= stored.coords.keys():
+        return {}
+    places = np.c_[stored.easting, stored.northing]
+    if not (known := np.isfinite(places).all(axis=1)).any():
+        return {}
+    places, along = places[known], stored.x.values[known]
+    slope = np.linalg.lstsq((along - along.mean())[:, None], places - places.mean(axis=0))[0]
+    easting, northing = (places.mean(axis=0) + (x - along.mean())[:, None] * slope).T
+    result = {"easting": easting, "northing": northing}
+    if crs := stored.attrs.get("crs"):
+        from pyproj import Transformer
+
+        to_degrees = Transformer.from_crs(crs, "EPSG:4326")
+        result["latitude"], result["longitude"] = to_degrees.transform(easting, northing)
+    return result
+
+
+def _vtk(stored: xr.Dataset, x: Floats, z: Floats, values: dict[str, Floats]) -> list[str]:
+    """A legacy structured grid, standing on the map if it can, and otherwise along x."""
+    place = _on_map(stored, x.ravel()) if x.shape[1] > 2 else {}
+    points = np.c_[place.get("easting", x.ravel()), place.get("northing", 0 * x.ravel()), z.ravel()]
+    lines = [
+        "# vtk DataFile Version 3.0",
+        "Resistivity section",
+        "ASCII",
+        "DATASET STRUCTURED_GRID",
+    ]
+    lines += [
+        f"DIMENSIONS {x.shape[1]} {x.shape[0]} 1",
+        f"POINTS {x.size} double",
+        *_lines(points, " "),
+    ]
+    lines.append(f"CELL_DATA {values['resistivity'].size}")
+    for name, cells in values.items():
+        lines += [
+            f"SCALARS {name} double",
+            "LOOKUP_TABLE default",
+            *_lines(np.nan_to_num(cells), " "),
+        ]
+    return lines
+
+
+def _on_level_rows(cells: Cells, conductivity: Floats) -> tuple[TensorMesh, Floats]:
+    """The model on a tensor mesh, with terrain as a staircase."""
+    wet = (conductivity[cells.ground :] > AIR_LIMIT).any()
+    top = max(cells.z[cells.ground].max(), 0 if wet else -np.inf)
+    lowest = cells.z[: cells.ground + 1, np.argmin(cells.z[cells.ground])]
+    steps = int(np.clip(np.ceil((top - lowest[-1]) / (lowest[-1] - lowest[-2])), 0, 60))
+    levels = np.r_[lowest, np.linspace(lowest[-1], top, steps + 1)[1:]]
+    mesh = TensorMesh([np.diff(cells.x), np.diff(levels)], [cells.x[0], levels[0]])
+    middles, tops = (levels[1:] + levels[:-1]) / 2, (cells.z[1:, 1:] + cells.z[1:, :-1]) / 2
+    rows = np.minimum((tops < middles[:, None, None]).sum(axis=1), len(tops) - 1)
+    return mesh, np.take_along_axis(conductivity, rows, axis=0).ravel()

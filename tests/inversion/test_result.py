@@ -1,0 +1,131 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from synthetic import block_inversion, observe, resistivity_at
+
+import mtfv
+from mtfv.cli.main import main
+
+
+def assert_same(one, other):
+    np.testing.assert_allclose(one.conductivity, other.conductivity, rtol=1e-9)
+    np.testing.assert_allclose(one.sensitivity, other.sensitivity, rtol=1e-7)
+    np.testing.assert_allclose(one.history.to_array(), other.history.to_array(), rtol=1e-9)
+    assert (one.status, one.mesh_error) == (other.status, pytest.approx(other.mesh_error))
+
+
+def test_a_saved_inversion_loses_nothing(tmp_path):
+    block_inversion().save(tmp_path / "a.nc")
+    loaded = mtfv.load_inversion(tmp_path / "a.nc")
+    assert_same(loaded, block_inversion())
+    assert loaded.predicted.identical(block_inversion().predicted)
+    assert loaded.observed.identical(block_inversion().observed)
+    mtfv.write_profile(observe(), tmp_path / "b.nc")
+    with pytest.raises(mtfv.InputError, match="profile"):
+        mtfv.load_inversion(tmp_path / "b.nc")
+
+
+def test_a_file_of_format_version_1_opens():
+    result = mtfv.load_inversion(Path(__file__).with_name("version-1.nc"))
+    assert (result.status, result.mesh.dim) == ("converged", 1)
+    assert result.rms == pytest.approx(result.history.rms[-1].item())
+    survey = mtfv.Survey(result.observed.frequency, modes="te")
+    response = mtfv.Simulation1D(result.mesh, survey, sigma=result.conductivity).response()
+    np.testing.assert_allclose(response.impedance, result.predicted.impedance, rtol=1e-9)
+
+
+def test_a_killed_command_leaves_a_file_that_resumes_to_the_same_result(tmp_path, capsys):
+    mtfv.write_profile(observe(), tmp_path / "data.nc")
+    arguments = ["invert", str(tmp_path / "data.nc"), "-o", str(tmp_path / "out.nc")]
+    with subprocess.Popen(
+        [sys.executable, "-m", "mtfv", *arguments], stdout=subprocess.PIPE
+    ) as run:
+        assert [run.stdout.readline()[:12] for _ in range(2)] == [b"Iteration  0", b"Iteration  1"]
+        run.kill()
+    assert mtfv.load_inversion(tmp_path / "out.nc").status == "running"
+    outputs = ["--plot", "a.png", "--plot-fit", "b.png", "--export", "c.csv"]
+    assert main([*arguments, *(o if o[0] == "-" else str(tmp_path / o) for o in outputs)]) == 0
+    assert "Iteration  0" not in capsys.readouterr().out
+    assert_same(mtfv.load_inversion(tmp_path / "out.nc"), block_inversion())
+    assert all((tmp_path / name).stat().st_size > 1000 for name in outputs[1::2])
+
+
+def test_a_checkpoint_goes_on_after_the_last_iteration_but_not_for_other_options(tmp_path):
+    path, seen = tmp_path / "a.nc", []
+    with pytest.warns(mtfv.AccuracyWarning, match="unfinished after 2 iterations"):
+        mtfv.invert(observe(), checkpoint=path, max_iterations=2)
+    assert_same(mtfv.invert(observe(), checkpoint=path), block_inversion())
+    assert_same(mtfv.invert(observe(), checkpoint=path), block_inversion())
+    mtfv.invert(
+        observe(),
+        0.3,
+        checkpoint=path,
+        progress=lambda r: seen.append(r.history.sizes["iteration"]),
+    )
+    assert seen[0] == 1
+
+
+def test_the_commands_options_reach_the_inversion(tmp_path):
+    mtfv.write_profile(observe(), tmp_path / "data.csv")
+    (tmp_path / "known.toml").write_text(
+        "[earth]\nlayers = [{resistivity = 70}]\n"
+        "bodies = [{resistivity = 5, x = [-700, 700], z = [-1200, -400]}]"
+    )
+    options = "--modes TM --every 2 --exclude s0 --error-floor 0.2 tm_phase=0.1 --start 50"
+    files = [tmp_path / "data.csv", "-o", tmp_path / "a.nc", "--fixed", tmp_path / "known.toml"]
+    assert main(["invert", *map(str, files), *options.split()]) == 0
+    result = mtfv.load_inversion(tmp_path / "a.nc")
+    assert result.errors.shape == (4, 1, 4, 7)
+    np.testing.assert_allclose(result.errors[0, 0, :2, 0], [0.4 / np.log(10), np.degrees(0.1)])
+    assert resistivity_at(result, 0, -800) == pytest.approx(5)
+    assert main(["invert", str(tmp_path / "data.csv"), "-o", str(tmp_path / "data.csv")]) == 1
+
+
+@pytest.mark.filterwarnings("ignore::mtfv.AccuracyWarning")
+def test_exports_hold_the_section_with_its_map_coordinates(tmp_path):
+    result = block_inversion()
+    x = result.observed.x
+    stored = result._stored.assign_coords(easting=5e5 + 0.6 * x, northing=0.8 * x)
+    placed = mtfv.Inversion(stored.assign_attrs(crs="EPSG:32631"))
+    for name in ("a.csv", "a.vtk", "a.rho"):
+        placed.export(tmp_path / name)
+
+    table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    cells = result.mesh.point2index(np.c_[table["x"], table["z"]])
+    np.testing.assert_allclose(table["resistivity"], 1 / result.conductivity[cells], rtol=1e-8)
+    np.testing.assert_allclose(table["northing"], 0.8 * table["x"], atol=1e-4)
+    np.testing.assert_allclose(table["longitude"], 3 + 0.6 * table["x"] / 111275, atol=1e-5)
+
+    lines = (tmp_path / "a.vtk").read_text().splitlines()
+    columns, rows, _ = map(int, lines[4].split()[1:])
+    start = lines.index("SCALARS resistivity double") + 2
+    np.testing.assert_allclose(
+        np.loadtxt(lines[start : start + rows - 1])[::-1].ravel(), table["resistivity"]
+    )
+    assert np.loadtxt(lines[6 : 6 + columns * rows]).shape == (columns * rows, 3)
+
+    mesh, sigma = mtfv.read_modem_model(tmp_path / "a.rho")
+    np.testing.assert_allclose(mesh.h[0], result.mesh.h[0], rtol=1e-5)
+    np.testing.assert_allclose(
+        sigma[sigma > 1e-7], result.conductivity[result.conductivity > 1e-7], rtol=1e-4
+    )
+    with pytest.raises(mtfv.InputError, match=r"not '\.xyz'"):
+        result.export(tmp_path / "a.xyz")
+
+
+def test_the_figures_show_the_result():
+    result = block_inversion()
+    ax = mtfv.plot.inversion(result).axes[0]
+    colours, veil = (drawn.get_array() for drawn in ax.collections[:2])
+    ground = result.conductivity > 1e-7
+    np.testing.assert_allclose(colours.ravel()[ground], 1 / result.conductivity[ground])
+    np.testing.assert_array_equal(veil[..., 3].ravel() > 0, result.sensitivity < 1)
+    np.testing.assert_array_equal(
+        mtfv.plot.convergence(result).axes[0].lines[0].get_ydata(), result.history.rms
+    )
+    assert mtfv.plot.fit(result, ["s3"]).axes[0].get_title().startswith("s3: RMS")
+    plt.close("all")

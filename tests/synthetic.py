@@ -1,0 +1,50 @@
+"""Noisy data of a known earth, modelled on other meshes than any inversion's."""
+
+from functools import cache
+
+import numpy as np
+
+import mtfv
+from mtfv.data.observed import make_observed
+
+BLOCK = mtfv.Earth([mtfv.Layer(100)], [mtfv.Rectangle(5, (-700, 700), (-1200, -400))])
+
+
+@cache
+def _response(earth, stations):
+    return mtfv.forward(earth, mtfv.Survey(np.geomspace(300, 0.3, 8), stations))
+
+
+def observe(earth=BLOCK, stations=tuple(range(-2100, 2101, 600)), noise=0.05, shifts=1, outliers=0):
+    """Data with this relative `noise` in the impedance, and no errors of their own."""
+    clean, rng = _response(earth, stations), np.random.default_rng(1)
+    shape = clean.phase.shape
+    jitter = noise * rng.normal(size=(2, *shape))
+    jitter += (rng.random((2, *shape)) < outliers) * rng.choice([-0.7, 0.7], (2, *shape))
+    resistivity = clean.apparent_resistivity.values * np.exp(2 * jitter[0]) * shifts
+    tipper = clean.tipper.values + 0.6 * noise * rng.normal(size=(*shape[1:], 2)) @ [1, 1j]
+    return make_observed(
+        ["te", "tm"],
+        clean.frequency.values,
+        [f"s{i}" for i in range(len(stations))],
+        clean.x.values,
+        clean.z.values,
+        apparent_resistivity=(resistivity, np.nan * resistivity),
+        phase=(clean.phase.values + np.degrees(jitter[1]), np.nan * resistivity),
+        tipper=(tipper, np.nan * tipper.real),
+    )
+
+
+def resistivity_at(result, x, z):
+    centres = result.mesh.cell_centers.reshape(result.mesh.n_cells, -1)
+    return (
+        1
+        / result.conductivity[
+            np.argmin(np.linalg.norm(centres - [x, z][-centres.shape[1] :], axis=1))
+        ]
+    )
+
+
+@cache
+def block_inversion():
+    return mtfv.invert(observe())
