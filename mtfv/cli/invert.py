@@ -134,7 +134,7 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any]:
 def _show(result: "Inversion") -> None:
     line = result.history.isel(iteration=-1)
     text = f"Iteration {int(line.iteration):2}: RMS {float(line.rms):6.3f}"
-    if line.misfit != line.rms:
+    if abs(line.misfit - line.rms) > 1e-3:
         text += f" (robust {float(line.misfit):.3f})"
     text += f", roughness {float(line.roughness):.4g}"
     print(text + ", on a finer mesh" * bool(line.step == 0), flush=True)
@@ -163,12 +163,12 @@ def run(arguments: argparse.Namespace) -> None:
         )
 
     print(*describe_inversion(result), sep="\n", flush=True)
-    writers: dict[Path, Writer] = {
-        path: partial(result.export, format=f) for path, f in formats.items()
-    }
+    writers: dict[Path, Writer] = {}
     for name, path in figures.items():
         if path:
             writers[path] = partial(getattr(mtfv.plot, name)(result).savefig, dpi=200)
     write_files(writers)
+    for path, format in formats.items():
+        result.export(path, format)
     for path in outputs:
         tell(f"mtfv: wrote {path}")

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from mtfv.data.survey import Survey
     from mtfv.earth.model import Earth
+    from mtfv.inversion.result import Inversion
 
 # Attribute: its name for people, and its format.
 _GEOMETRY = {
@@ -27,9 +28,6 @@ _GEOMETRY = {
     "max_off_line": ("Off the line", "up to {:.0f} m"),
     "skew": ("Median skew", "{:.1f} deg"),
 }
-
-if TYPE_CHECKING:
-    from mtfv.inversion.result import Inversion
 
 
 def counted(n: int, noun: str) -> str:
@@ -135,9 +133,10 @@ def describe_cells(mesh: "TensorMesh", conductivity: NDArray[np.float64]) -> Ite
 def describe_inversion(result: "Inversion") -> Iterator[str]:
     """How well it fits, and where it does not."""
     steps = result.history.sizes["iteration"] - 1
-    yield f"RMS {result.rms:.3f} for {int(result.residuals.count())} data after {steps} iterations: {result.status}"
+    data, cells = int(result.residuals.count()), result.conductivity.size
+    yield f"RMS {result.rms:.3f} for {data} data after {steps} iterations: {result.status}"
     if np.isfinite(result.mesh_error):
-        yield f"The mesh of {result.conductivity.size} cells accounts for an RMS of {result.mesh_error:.2f}"
+        yield f"The mesh of {cells} cells accounts for an RMS of {result.mesh_error:.2f}"
     worst = result.misfit("station").to_series().nlargest(3)
     yield "Worst stations: " + ", ".join(f"{name!r} ({rms:.2f})" for name, rms in worst.items())
 

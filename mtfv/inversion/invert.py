@@ -59,7 +59,7 @@ def invert(
     error_floor : float or dict, optional
         The least error, relative to the impedance's size: 0.05 is 10 % in apparent resistivity and
         2.9° in phase. A dict sets it apart for "te", "tm", "apparent_resistivity", "phase", or
-        pairs such as "te_phase", the more specific first. Its "tipper" is absolute, by default 0.03.
+        pairs such as "te_phase", the more specific first. Its "tipper" is absolute (0.03).
     target_rms : float, optional
     workers : int, optional
         The number of threads for the simulations, by default one for each core.
