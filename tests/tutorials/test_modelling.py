@@ -1,0 +1,97 @@
+"""What the prose of tutorials 1 to 8 claims, and that the API reference is whole."""
+
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+from truths import orders, table
+
+import mtfv
+
+
+def test_a_sounding_starts_at_the_cover_and_never_reaches_the_conductor(tutorial):
+    names = tutorial("01_first_sounding")
+    sounding = names["sounding"]
+    top = sounding.sel(frequency=1000)
+    assert_allclose([top.apparent_resistivity, top.phase], [100, 45], rtol=0.005)
+    assert 5 < names["lowest"].apparent_resistivity < 10
+    assert sounding.phase.sel(frequency=10) > 45 > sounding.phase.sel(frequency=0.01)
+
+
+def test_the_system_built_by_hand_is_the_simulations_and_matches_the_recursion(tutorial):
+    names = tutorial("02_staggered_1d")
+    assert_allclose(names["A"].toarray(), names["matrix"].toarray(), rtol=1e-12)
+    assert_allclose(names["source"], names["right_hand_side"], rtol=1e-12)
+    assert_allclose(names["impedance"], names["exact"], rtol=1e-3)
+
+
+def test_a_blocks_anomaly_fades_with_frequency_in_te_alone(tutorial):
+    names = tutorial("03_block")
+    response = names["response"].swap_dims(station="x")
+    centre = response.apparent_resistivity.sel(x=0)
+    assert centre.sel(mode="te", frequency=10) < 25
+    assert centre.sel(mode="te", frequency=0.01) > 80
+    assert (centre.sel(mode="tm") < 25).all()
+    tipper = response.tipper.sel(x=[-1000, 1000]).real
+    assert (np.sign(tipper) == [-1, 1]).all()
+    cover, beside = names["mesh"].closest_points_index([[0, -100], [3000, -100]])
+    assert names["currents"]["TM"][cover] < 0.5 * names["currents"]["TM"][beside]
+
+
+def test_commemi_is_quoted_rightly_and_matched_as_closely_as_stated(tutorial):
+    names, published = tutorial("04_commemi"), table("published")
+    for model, per_cent in [(1, 3.5), (4, 2)]:
+        rows = published[published["model"] == f"commemi-2d{model}"]
+        assert_allclose(np.tile(names[f"x_{model}"], 2), rows["x"])
+        assert_allclose(np.ravel(names[f"published_{model}"]), rows["apparent_resistivity"])
+        assert (abs(names[f"difference_{model}"]) < per_cent).all()
+
+
+def test_errors_fall_at_their_orders_and_stay_below_estimate_and_tolerance(tutorial):
+    names = tutorial("05_tolerance")
+    assert_allclose(orders(names["plain_error"]), 2, atol=0.05)
+    assert_allclose(orders(names["extrapolated_error"]), 4, atol=0.1)
+    assert (names["errors"] < names["estimates"]).all()
+    assert (names["estimates"] < names["tolerances"]).all()
+
+
+def test_a_hill_disturbs_tm_most_and_a_level_sea_disturbs_nothing(tutorial):
+    names = tutorial("06_hill_and_seafloor")
+    te, tm = names["on_hill"].apparent_resistivity.squeeze().swap_dims(station="x")
+    assert_allclose(te, 100, rtol=0.2)
+    assert tm.sel(x=slice(-225, 225)).max() < 40
+    assert tm.sel(x=[-1050, 1050]).min() > 150
+    assert_allclose(names["on_level"].apparent_resistivity, 10)
+    assert abs(names["on_seafloor"].apparent_resistivity / 10 - 1).max() > 0.1
+
+
+def test_te_feels_only_the_resistivity_along_strike(tutorial):
+    names = tutorial("07_anisotropy")
+    te, tm = names["sounding"].apparent_resistivity
+    assert te.min() < 10
+    assert_allclose(tm, 100)
+    assert_allclose(names["sounding"].tipper, 0)
+    te, tm = np.stack([names["profiles"][dip] for dip in (0, 45, 90)], axis=1)
+    assert_allclose(te / te[0], 1, rtol=0.01)
+    assert tm[0, 25] < 100 < tm[2, 25]
+    assert (tm[1] / tm[1, ::-1]).max() > 2
+
+
+def test_the_secondary_field_is_more_accurate_and_the_real_form_changes_nothing(tutorial):
+    names = tutorial("08_secondary_and_real_form")
+    total, secondary = names["errors"]["total"], names["errors"]["secondary"]
+    assert total.min() > 1 > secondary.max()
+    assert secondary[[0, -1]].max() < 0.1
+    assert names["change"] < 1e-10
+    A = names["A"]
+    assert names["doubled"].shape[0] == 2 * A.shape[0]
+    assert np.diff(A.indptr).max() == 5
+    assert sp.triu(A.imag, 1).count_nonzero() == 0
+
+
+def test_the_api_reference_lists_every_public_name():
+    listed = (Path(__file__).parents[2] / "docs" / "api.rst").read_text().split()
+    simulations = [name for name in mtfv.nsem.__all__ if name.startswith("Simulation")]
+    public = {*mtfv.__all__, *mtfv.plot.__all__, *mtfv.poisson.__all__, *simulations}
+    assert public - {name.removeprefix("mtfv.") for name in listed} == set()
