@@ -7,19 +7,26 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint docs benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/mtfv demo
 
 test: $(VENV)/.installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2 --dist=loadfile \
+		--ignore=docs/_build --ignore=docs/gallery
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-docs
+	@rm -rf docs/api  # or the pages of names that have gone would stay
+	OPENBLAS_NUM_THREADS=1 $(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env \
+		--doctree-dir docs/_build/doctrees docs docs/_build/html
+	@echo "Open docs/_build/html/index.html"
 
 benchmark: $(VENV)/.installed
 	$(BIN)/python -m benchmarks
@@ -35,4 +42,9 @@ $(VENV)/.installed: setup.cfg pyproject.toml | $(BIN)/pip
 $(VENV)/.installed-dev: setup.cfg pyproject.toml | $(BIN)/pip
 	@echo "Installing mtfv and its development tools into $(VENV); this can take a few minutes."
 	$(INSTALL) '.[dask,formats,triangles,dev]'
+	@touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: setup.cfg pyproject.toml | $(BIN)/pip
+	@echo "Installing mtfv and its documentation tools into $(VENV); this can take a few minutes."
+	$(INSTALL) '.[dask,triangles,docs]'
 	@touch $@ $(VENV)/.installed

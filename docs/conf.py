@@ -1,0 +1,58 @@
+"""Sphinx's settings for the manual, the gallery and the API reference. Run `make docs`."""
+
+import mtfv
+
+project = "mtfv"
+release = mtfv.__version__
+project_copyright = "the mtfv developers"
+
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+default_role = "py:obj"
+myst_heading_anchors = 3
+
+autodoc_typehints = "none"  # the docstrings give the types, with shapes and units
+autodoc_member_order = "groupwise"
+autodoc_default_options = {
+    "members": True,
+    # Members are inherited from mtfv's own classes, but not from these or their ancestors.
+    "inherited-members": "BaseSimulation, Base, BaseException, tuple",
+}
+# Some file systems do not tell Potential from potential.
+autosummary_filename_map = {"mtfv.poisson.Potential": "mtfv.poisson.Potential-class"}
+numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": "FileNameSortKey",
+    "capture_repr": (),
+    "write_computation_times": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"mtfv {release}"
+html_show_sourcelink = False
+html_theme_options = {"navbar_center": [], "show_toc_level": 2}
+html_sidebars = {"**": ["contents"]}
+
+
+def _skip_member(_app, _what, _name, member, skip, _options):
+    """Leave out what others wrote the docstring of: SimPEG's properties and a tuple's fields."""
+    source = getattr(member, "fget", member)
+    foreign = str(getattr(source, "__module__", "")).startswith("simpeg")
+    return skip or foreign or type(member).__name__ == "_tuplegetter"
+
+
+def setup(app):
+    """Sphinx calls this."""
+    app.connect("autodoc-skip-member", _skip_member)
