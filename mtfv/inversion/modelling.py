@@ -4,9 +4,6 @@ The parameters are the log conductivity of each free cell, column by column, and
 shifts, as the natural logarithm of the factor on apparent resistivity by mode and station.
 """
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +16,6 @@ from simpeg import maps, regularization
 
 from mtfv.data.response import make_response
 from mtfv.data.survey import Survey
-from mtfv.errors import AccuracyWarning
 from mtfv.inversion.grid import Cells
 from mtfv.inversion.selection import COMPONENTS, RESISTIVITY, Observations
 from mtfv.physics.grid import Floats
@@ -135,6 +131,8 @@ class Modelling:
         )
         kind = Simulation1D if self.cells.layered else Simulation2D
         self._simulation = kind(self.cells.mesh(), survey, sigmaMap=self.map, **options)
+        # Trial models may be wild, and the final one is checked on a finer mesh.
+        self._simulation._advised = False
 
     def static_shifts(self, m: Floats) -> Floats:
         """The factors on apparent resistivity, by mode and station."""
@@ -148,8 +146,7 @@ class Modelling:
     def response(self, m: Floats, *, keep: bool = True) -> xr.Dataset:
         """The response with its static shifts. If `keep`, the factors are kept for `jacobian`."""
         simulation, survey = self._simulation, self._simulation.survey
-        with _quietly():
-            readings = simulation._readings(m, simulation.fields(m) if keep else None)
+        readings = simulation._readings(m, simulation.fields(m) if keep else None)
         impedance, tipper = transfer_functions(readings, survey.modes)
         impedance *= np.sqrt(self.static_shifts(m))[:, None]
         return make_response(
@@ -158,19 +155,10 @@ class Modelling:
 
     def jacobian(self, m: Floats) -> Floats:
         """The derivative of the data vector."""
-        with _quietly():
-            J = self._simulation.getJ(m)
+        J = self._simulation.getJ(m)
         if self._shifts:
             _, mode, component, station = np.nonzero(self.observed.used)
             rows = np.flatnonzero(component == RESISTIVITY)
             shift = mode[rows] * self.observed.used.shape[-1] + station[rows]
             J[rows, shift - self._shifts] = 1 / np.log(10)
         return J
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Trial models may be wild, and the final one is checked on a finer mesh."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)
-        yield

@@ -133,21 +133,22 @@ class Search:
         # A misfit far above the target is noise of that size, for all that is known yet. β is the
         # noise's variance over that of the steps between cells, and those must stay moderate.
         least = max(2 * max(last.misfit - 1.5 * self.target, 0) ** 2, linear.lowest)
+        slack = 2e-3 if goal == self.target else 0.05
         flat = 1e-4 * linear.highest
         if not last.beta < flat:  # There is no structure yet, so cool for as long as that pays.
             trial = linear.at(max(flat, least))
             while trial.rms > 1.01 * goal and trial.beta > least:
-                rougher = linear.fitting(goal, trial, max(trial.beta / 10, least))
+                rougher = linear.fitting(goal, trial, max(trial.beta / 10, least), slack)
                 if not self._worthwhile(linear, trial, rougher, least):
                     break
                 trial = rougher
-            return trial if trial.rms > goal else linear.fitting(goal, trial, 0)
+            return trial if trial.rms > goal else linear.fitting(goal, trial, 0, slack)
 
         same = linear.at(max(last.beta, linear.lowest))
         gaining = same.rms < (1 - _GAIN) * last.misfit
         if last.step < 0.4 and gaining and same.rms > goal:
             return same  # The linearisation is poor, and there is still something to gain here.
-        trial = linear.fitting(goal, same, max(last.beta / _COOLING, min(least, same.beta)))
+        trial = linear.fitting(goal, same, max(last.beta / _COOLING, min(least, same.beta)), slack)
         if (
             trial.beta > same.beta
             or same.rms < 1.01 * goal

@@ -80,12 +80,15 @@ class Tradeoff:
         slope = beta**2 * change / max(misfit, np.finfo(float).tiny)
         return Trial(beta, model, np.sqrt(misfit / self._count), determined / len(self._d), slope)
 
-    def fitting(self, rms: float, start: Trial, least: float) -> Trial:
-        """The solution with this `rms`, by Newton's method from `start`, but with β at `least`."""
+    def fitting(self, rms: float, start: Trial, least: float, rtol: float = 2e-3) -> Trial:
+        """The solution with this `rms`, by Newton's method from `start`, but with β at `least`.
+
+        The RMS may fall short by `rtol`.
+        """
         trial, low, high = start, float(max(least, self.lowest)), float(1e3 * self.highest)
         for _ in range(30):
             gap = np.log(rms / max(trial.rms, 1e-300))
-            if abs(gap) < 2e-3:
+            if -2e-3 < gap < rtol:
                 break
             beta = float(
                 np.clip(

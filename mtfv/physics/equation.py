@@ -68,10 +68,10 @@ class Equation:
         terms = network.stiffness @ changes[: C * n], network.mass @ changes[C * n :]
         return sp.vstack([*terms, radiation @ changes], "csr")
 
-    @cached_property
-    def terms(self) -> Complex:
+    @property
+    def terms(self) -> NDArray[Any]:
         """The matrix entries that `term_weights` multiply, (3, n_branches)."""
-        return np.array([self.network.entries(w) for w in self.conductances], complex)
+        return np.array([self.network.entries(w) for w in self.conductances])
 
     def reference(self, omega: Floats, depth: float) -> Floats:
         """The constant to add to u at each frequency, so that rounding spares the readings.

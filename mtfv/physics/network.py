@@ -92,9 +92,12 @@ def _staggered(mesh: TensorMesh, *, consistent: bool) -> _Parts:
     """Gᵀ Me(a) G and diag(Avᵀ(V c)). Me is diagonal, so each edge of the mesh is one link."""
     G, Av, n = sp.csr_array(mesh.nodal_gradient), mesh.average_node_to_cell, mesh.n_cells
     # Me(a) is linear in a, so its derivative is the map from a to its diagonal.
-    Me = mesh.get_edge_inner_product_deriv(np.ones(mesh.dim * n))(G.data[::2] ** 2)
+    Me = sp.csr_array(mesh.get_edge_inner_product_deriv(np.ones(n))(G.data[::2] ** 2))
+    # An edge takes its cells' a_xx if it runs along x, and their a_zz otherwise.
+    upright = np.arange(mesh.n_edges) >= (mesh.dim - 1) * mesh.n_edges_x
+    columns = Me.indices + A_ZZ * n * np.repeat(upright, np.diff(Me.indptr))
+    stiffness = sp.csr_array((Me.data, columns, Me.indptr), (mesh.n_edges, 3 * n))
     nothing, V = sp.csr_array((mesh.n_edges, n)), sp.diags_array(mesh.cell_volumes)
-    stiffness = sp.hstack([nothing] * (2 - mesh.dim) + [sp.csr_array(Me)], "csr")
     # In 1D, the consistent mass moves a sixth of each cell's off the diagonal.
     mass = sp.vstack(
         [sp.csr_array(part) for part in (-V / 6 if consistent else nothing, Av.T @ V)], "csr"

@@ -9,6 +9,7 @@ Points and vectors are complex numbers here, x + iz.
 
 from cmath import phase
 from dataclasses import dataclass, field
+from functools import cache
 from math import cos, prod, radians
 
 import numpy as np
@@ -55,7 +56,9 @@ def probes(grid: Grid, air: Mask, found: list[Column], z: Floats) -> list[Probe]
     if grid.dim == 1:
         return [_probe_1d(column, at) for column, at in zip(found, z, strict=True)]
     lines = _Lines(grid, air)
-    return [lines.probe(column, at) for column, at in zip(found, z, strict=True)]
+    placed = [lines.probe(column, at) for column, at in zip(found, z, strict=True)]
+    vars(lines).clear()  # Its caches refer to it, which would keep its arrays alive.
+    return placed
 
 
 def _probe_1d(column: Column, z: float) -> Probe:
@@ -73,6 +76,8 @@ class _Lines:
         self.starts, self.ends = grid.side_ends
         self.points = grid.nodes[:, 0] + 1j * grid.nodes[:, 1]
         self.slack = rounding(grid.nodes[:, 0])
+        # Neighbouring stations meet the same sides and nodes again.
+        self._sample, self._vector = cache(self._find_sample), cache(self._find_vector)
 
     def probe(self, column: Column, z: float) -> Probe:
         index, depth = column.find(z)
@@ -125,7 +130,7 @@ class _Lines:
             weights, [host // 4 for host in hosts], above, -tangent / abs(tangent), on_line, at_step
         )
 
-    def _sample(self, side: int, step: int, *, ground: bool) -> tuple[Sample, int | None]:
+    def _find_sample(self, side: int, step: int, *, ground: bool) -> tuple[Sample, int | None]:
         """The sample at the end of `side` (`step` 1) or its start (-1), and the next side."""
         turns = [self._next(side, step)]
         while not self._open(turns[-1]) and self.twins[turns[-1]] != side:
@@ -166,5 +171,5 @@ class _Lines:
         twin = self.twins[side]
         return bool(twin < 0 or self.air[twin // 4] != self.air[side // 4])
 
-    def _vector(self, side: int) -> complex:
+    def _find_vector(self, side: int) -> complex:
         return complex(self.points[self.ends[side]] - self.points[self.starts[side]])

@@ -47,6 +47,13 @@ class _Sums(NamedTuple):
         return sp.csr_array((values, (rows, np.tile(self.coefficients, count))), (count * n, size))
 
 
+def _stacked(fields: dict[int, _Sums]) -> _Sums:
+    """Sums for each station, in the rows of their fields' readings."""
+    parts = [(s.rows + field * s.shape[0], *s[1:4]) for field, s in fields.items()]
+    n, width = next(iter(fields.values())).shape
+    return _Sums._make([*map(np.concatenate, zip(*parts, strict=True)), (3 * n, width)])
+
+
 def _columns(rows: Iterable[tuple[Any, ...]], width: int) -> list[NDArray[Any]]:
     """A table by columns: indices, and a last one of weights."""
     table = np.array(list(rows), complex).reshape(-1, width).T
@@ -107,7 +114,11 @@ class Sensors:
         station, w = _columns(((i, w) for i, p in enumerate(probes) for _, w in p.weights), 2)
         interpolate = sp.csr_array((w.real, (station, np.arange(n_samples))))
         self.values = interpolate @ self._drops(centres, np.full(n_samples, network.n_nodes))
-        self.interpolate = sp.csr_array(sp.kron(interpolate, sp.eye(2)))
+        both = (
+            np.r_[2 * station, 2 * station + 1],
+            np.arange(2 * n_samples).reshape(-1, 2).T.ravel(),
+        )
+        self.interpolate = sp.csr_array((np.tile(w.real, 2), both))
 
         # The flux across a station's line is the same on both sides of it. The flux along it is
         # not, and sensors stand above it.
@@ -130,8 +141,13 @@ class Sensors:
             return _Sums._make([*terms, (n_stations, 2 * n_stations)])
 
         level_x = np.ones(n_stations, complex)
-        self.upward, self.sideways = flux(1j * level_x), flux(level_x)
+        self.upward, sideways = flux(1j * level_x), flux(level_x)
         self.across = flux(1j * np.where(along, tangent, level_x))
+        # The fluxes among the readings, if u is E and if it is H.
+        self.fluxes = (
+            _stacked({MAGNETIC: self.upward, VERTICAL: sideways}),
+            _stacked({ELECTRIC: self.across}),
+        )
 
     def _drops(self, nodes: Indices, others: Indices) -> sp.csr_array:
         """The matrix that takes u at `nodes` minus u at `others`."""
@@ -151,27 +167,30 @@ class Readings:
         """`magnetic` says that u is H rather than E."""
         self.sensors, self.magnetic = sensors, magnetic
         self._coefficients = coefficients.ravel()
-        nothing = sensors.across._replace(weights=0 * sensors.across.weights)
-        fluxes = (nothing, sensors.upward, sensors.sideways)
-        self._fluxes = (sensors.across, nothing, nothing) if magnetic else fluxes
+        self._fluxes = sensors.fluxes[magnetic]
+        self._balances = [sums.matrix(self._coefficients) for sums in sensors.balances]
+        self._from_gradients = self._fluxes.matrix(self._coefficients)
 
         # Solve each sample's two equations by Cramer's rule.
         mx, mz = sensors.faces.matrix(self._coefficients).sum(axis=0).reshape(-1, 2).T
         tx, tz = sensors.tangents.real, sensors.tangents.imag
         determinant = mx * tz - mz * tx
         self._from_balance = _pairs(tz / determinant, -tx / determinant)
-        from_difference = _pairs(-mz / determinant, mx / determinant)
-        stiffness, mass = (
-            self._from_balance @ sums.matrix(self._coefficients) @ sensors.drops
-            for sums in sensors.balances
-        )
-        self._gradients = stiffness + from_difference @ sensors.differences, mass
+        self._from_difference = _pairs(-mz / determinant, mx / determinant)
 
-        flux = sp.vstack([sums.matrix(self._coefficients) for sums in self._fluxes], "csr")
-        self._from_gradients = flux @ sensors.interpolate
-        place = np.eye(3)[:, [MAGNETIC if magnetic else ELECTRIC]]
-        stiffness, mass = (self._from_gradients @ part for part in self._gradients)
-        self._matrices = stiffness + sp.csr_array(sp.kron(place, sensors.values)), mass
+    def _gradients(self, omega: Floats, u: Complex) -> Complex:
+        """Those of the samples, with a column for each frequency."""
+        (stiffness, mass), drops = self._balances, self.sensors.drops @ u.T
+        balances = stiffness @ drops + 1j * omega * (mass @ drops)
+        return self._from_balance @ balances + self._from_difference @ (
+            self.sensors.differences @ u.T
+        )
+
+    @property
+    def _own_rows(self) -> slice:
+        """The readings of u itself."""
+        n, field = self.sensors.values.shape[0], MAGNETIC if self.magnetic else ELECTRIC
+        return slice(field * n, (field + 1) * n)
 
     def _scales(self, omega: Floats) -> Complex:
         """Faraday's law: H is the flux of E over iω."""
@@ -182,7 +201,9 @@ class Readings:
 
     def __call__(self, omega: Floats, u: Complex) -> Complex:
         """The readings, (n_frequencies, 3 n_stations), from u (n_frequencies, n_nodes read)."""
-        return self._scales(omega) * _apply(self._matrices, omega, u)
+        readings = self._from_gradients @ (self.sensors.interpolate @ self._gradients(omega, u))
+        readings[self._own_rows] = self.sensors.values @ u.T
+        return self._scales(omega) * readings.T
 
     def share_along_electrodes(self) -> Any:
         """E along each station's electrodes over level E, where u changes with z alone."""
@@ -197,31 +218,51 @@ class Readings:
 
     def solution_derivative(self, omega: Floats) -> sp.csr_array:
         """The same map as one block-diagonal matrix, with a block for each frequency."""
-        stiffness, mass = self._matrices
-        blocks = sp.kron(sp.eye(len(omega)), stiffness) + sp.kron(sp.diags(1j * omega), mass)
-        return sp.csr_array(sp.diags(self._scales(omega).ravel()) @ blocks)
+        (stiffness, mass), scales = self._matrices, self._scales(omega)
+        return _diagonal_blocks(stiffness, scales) + _diagonal_blocks(
+            mass, 1j * omega[:, None] * scales
+        )
 
     def coefficient_derivative(self, omega: Floats, u: Complex) -> sp.csr_array:
         """How the readings, stacked by frequency, change with the coefficients while u is held."""
-        sensors, size, count = self.sensors, len(self._coefficients), len(omega)
-        drops, gradients = (sensors.drops @ u.T).T, _apply(self._gradients, omega, u)
+        sensors, size, scales = self.sensors, len(self._coefficients), self._scales(omega)
+        drops, gradients = (sensors.drops @ u.T).T, self._gradients(omega, u)
         stiffness, mass = sensors.balances
         imbalance = (
             stiffness.derivative(drops, size)
             + mass.derivative(1j * omega[:, None] * drops, size)
-            - sensors.faces.derivative(gradients, size)
+            - sensors.faces.derivative(gradients.T, size)
         )
-        change = sp.kron(sp.eye(count), self._from_balances, "csr") @ imbalance
-        at_stations = (sensors.interpolate @ gradients.T).T
-        n = sensors.values.shape[0]
-        for field, sums in enumerate(self._fluxes):
-            placed = sums._replace(rows=sums.rows + field * n, shape=(3 * n, 2 * n))
-            change = change + placed.derivative(at_stations, size)
-        return sp.csr_array(sp.diags(self._scales(omega).ravel()) @ change)
+        direct = self._fluxes.derivative((sensors.interpolate @ gradients).T, size)
+        direct.data *= np.repeat(scales.ravel(), np.diff(direct.indptr))
+        return _diagonal_blocks(self._from_balances, scales) @ imbalance + direct
 
     @cached_property
     def _from_balances(self) -> sp.csr_array:
-        return self._from_gradients @ self._from_balance
+        return self._from_gradients @ self.sensors.interpolate @ self._from_balance
+
+    @cached_property
+    def _matrices(self) -> tuple[sp.csr_array, sp.csr_array]:
+        """The unscaled readings as (first + iω second) u."""
+        sensors = self.sensors
+        stiffness, mass = (self._from_balances @ part @ sensors.drops for part in self._balances)
+        along = (
+            self._from_gradients @ sensors.interpolate @ self._from_difference @ sensors.differences
+        )
+        own = (
+            sp.eye_array(mass.shape[0], sensors.values.shape[0], k=-self._own_rows.start)
+            @ sensors.values
+        )
+        return stiffness + along + own, mass
+
+
+def _diagonal_blocks(block: sp.csr_array, scales: Complex) -> sp.csr_array:
+    """Copies of a block down a diagonal, each with its rows multiplied by a row of `scales`."""
+    copies, (rows, columns) = np.arange(len(scales))[:, None], block.shape
+    values = block.data * np.repeat(scales, np.diff(block.indptr), axis=1)
+    starts = np.r_[0, (block.indptr[1:] + copies * block.nnz).ravel()]
+    entries = values.ravel(), (block.indices + copies * columns).ravel(), starts
+    return sp.csr_array(entries, (len(scales) * rows, len(scales) * columns))
 
 
 def _pairs(first: NDArray[Any], second: NDArray[Any]) -> sp.csr_array:
@@ -229,8 +270,3 @@ def _pairs(first: NDArray[Any], second: NDArray[Any]) -> sp.csr_array:
     n = len(first)
     rows = np.c_[first, second].ravel(), np.repeat(np.arange(n), 2), np.arange(2 * n + 1)
     return sp.csr_array(rows, (2 * n, n))
-
-
-def _apply(matrices: tuple[sp.csr_array, sp.csr_array], omega: Floats, u: Complex) -> Complex:
-    """(first + iω second) u, for each frequency's row of u."""
-    return (matrices[0] @ u.T + 1j * omega * (matrices[1] @ u.T)).T

@@ -63,6 +63,7 @@ class Simulation(BaseSimulation):
     props.Reciprocal(sigma, rho)
     mu, muMap, muDeriv = props.Invertible("Magnetic permeability (H/m)")
 
+    _advised = True
     _dim: ClassVar[int]
     _mesh_kinds: ClassVar[tuple[type, ...]]
     _fields_kind: ClassVar[type[Fields]] = Fields
@@ -349,7 +350,8 @@ class Simulation(BaseSimulation):
             self._chosen_solver(),
             setup.background,
         )
-        setup.adviser.inspect(problem)
+        if self._advised:
+            setup.adviser.inspect(problem)
         return problem
 
     def _chosen_solver(self) -> Solver | None:

@@ -44,6 +44,11 @@ class Changes:
         return cls(equation.network.branches, coefficients, conductances)
 
     @cached_property
+    def nodes(self) -> Indices:
+        """The nodes at which any conductance changes; no adjoint field is needed elsewhere."""
+        return np.flatnonzero(np.bincount(self.slopes.nodes.ravel()))
+
+    @cached_property
     def slopes(self) -> Slopes:
         """The conductances' changes as the kernel takes them."""
         matrix = self.conductances
@@ -150,7 +155,9 @@ class Linearisation:
                 (len(lanes), len(lanes) * ratios.size),
             )
             rows = Entries(0 * lanes, lanes, 0 * lanes, np.ones(len(lanes), complex))
-            part._contract(part._factors(), pack(part.u), mixture, rows, SUM, out)
+            part._contract(
+                part._factors(), pack(part.u), allocate(part.u.shape[1]), mixture, rows, SUM, out
+            )
         return out[0]
 
     def matrix(self, out: Floats | None = None) -> Floats:
@@ -172,7 +179,7 @@ class Linearisation:
 
     def _each_row(self, rows: Indices, weights: Floats, action: int, out: Floats) -> None:
         ratios, factors, u = self._ratios, self._factors(), pack(self.u)
-        n = len(self.batch.omega)
+        n, room = len(self.batch.omega), allocate(len(u) * min(ratios.size, _SIDES), zeroed=False)
         every = sp.eye_array(n * ratios.size, format="csr")
         for sides in np.array_split(np.arange(ratios.size), range(_SIDES, ratios.size, _SIDES)):
             chosen = np.isin(ratios.of_datum, sides)
@@ -183,27 +190,32 @@ class Linearisation:
                 (weights * ratios.slopes)[chosen],
             )
             mixture = every[(np.arange(n)[:, None] * ratios.size + sides).ravel()]
-            self._contract(factors, u, mixture, entries, action, out)
+            self._contract(factors, u, room, mixture, entries, action, out)
 
     def _contract(
         self,
         factors: Factors,
         u: Lanes,
+        room: Lanes,
         mixture: sp.csr_array,
         rows: Entries,
         action: int,
         out: Floats,
     ) -> None:
-        """Differentiate some sums of ratios: `mixture` has a row for each lane and sum."""
+        """Differentiate some sums of ratios: `mixture` has a row for each lane and sum.
+
+        `room` holds their adjoint fields.
+        """
         batch, nodes = self.batch, self.batch.readings.sensors.nodes
         sides = mixture.shape[0] // len(batch.omega)
         sources = (mixture @ self._ratios.by_solution).tocoo()
         lane, side = np.divmod(sources.row, sides)
         node = nodes[sources.col % len(nodes)]
-        adjoints = allocate(len(u), sides)
+        adjoints = room[: len(u) * sides].reshape(len(u), sides, *room.shape[1:])
+        adjoints[:] = 0
         for part, values in enumerate((sources.data.real, sources.data.imag)):
             adjoints[node, side, part, lane] = values * ~batch.known[node]
-        factors.solve(adjoints, np.unique(node))
+        factors.solve(adjoints, np.unique(node), self.changes.nodes)
 
         direct = (mixture @ self._ratios.by_model).tocoo()
         order = np.argsort(direct.col)

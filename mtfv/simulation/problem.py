@@ -180,10 +180,11 @@ class Problem:
         equation = self.equation(mode, omega[indices[0]])
         readings = Readings(geometry.sensors, equation.coefficients, magnetic=equation.magnetic)
         (fixed, plan), source = geometry.plan(mode), self.source(equation, mode, omega[indices[0]])
+        terms = plan.arranged(equation.terms)
         known, batches = np.append(fixed, True), []
         for chosen in np.split(indices, range(WIDTH, len(indices), WIDTH)):
             w = omega[chosen]
-            systems = Systems(plan, equation.terms, term_weights(w), self.medium.epsilon is None)
+            systems = Systems(plan, terms, term_weights(w), self.medium.epsilon is None)
             reference = equation.reference(w, geometry.burial)
             batches.append(
                 Batch(mode, chosen, w, systems, source, reference, known, readings, self.solver)

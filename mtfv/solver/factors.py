@@ -50,7 +50,7 @@ def _unpickled(kind: Any, options: dict[str, Any]) -> Solver:
 
 @dataclass(frozen=True)
 class Systems:
-    """Up to `WIDTH` symmetric matrices whose entries, in a plan's order, are ``weights @ terms``.
+    """Up to `WIDTH` symmetric matrices. Their entries, in the plan's order, are terms @ weights.
 
     `definite` promises that their real and imaginary parts are semidefinite, and so that no
     pivoting is needed.
@@ -66,8 +66,8 @@ class Systems:
 
     def matrix(self, index: int) -> sp.csc_matrix:
         """One of the matrices, over the unknowns alone."""
-        plan, (i, j) = self.plan, self.plan.pairs.T
-        values = np.einsum("t,te->e", self.weights[index], self.terms) * np.where(i == j, 0.5, 1)
+        plan, (i, j) = self.plan, self.plan.pairs[self.plan.entries].T
+        values = np.einsum("t,et->e", self.weights[index], self.terms) * np.where(i == j, 0.5, 1)
         half = sp.csc_matrix((values, (i, j)), (plan.size, plan.size))
         return (half + half.T)[plan.unknowns][:, plan.unknowns].tocsc()
 
@@ -75,8 +75,13 @@ class Systems:
 class Factors(Protocol):
     """Factorised systems, ready for more right-hand sides."""
 
-    def solve(self, x: Lanes, nonzero: Indices | None = None) -> None:
-        """Solve in place for `x`, (nodes, right-hand sides), zero outside the nodes `nonzero`."""
+    def solve(
+        self, x: Lanes, nonzero: Indices | None = None, wanted: Indices | None = None
+    ) -> None:
+        """Solve in place for `x`, (nodes, right-hand sides), zero outside the nodes `nonzero`.
+
+        Outside the nodes `wanted` the result may be undefined.
+        """
 
 
 def solve(
@@ -126,7 +131,7 @@ class _LaneFactors:
         self._L = allocate(shared + sizes[kept].sum(), zeroed=False)
         ldlt.factorise(
             plan.fronts,
-            np.ascontiguousarray(systems.terms, complex),
+            systems.terms,
             pack(systems.weights),
             self._panels,
             self._L,
@@ -136,10 +141,12 @@ class _LaneFactors:
         )
         ldlt.substitute_back(plan.fronts, np.flatnonzero(kept), self._panels, self._L, x)
 
-    def solve(self, x: Lanes, nonzero: Indices | None = None) -> None:
+    def solve(
+        self, x: Lanes, nonzero: Indices | None = None, wanted: Indices | None = None
+    ) -> None:
         plan, factor = self._plan, (self._panels, self._L)
         ldlt.substitute_forward(plan.fronts, np.flatnonzero(plan.leading_to(nonzero)), *factor, x)
-        ldlt.substitute_back(plan.fronts, np.arange(len(plan.parents)), *factor, x)
+        ldlt.substitute_back(plan.fronts, np.flatnonzero(plan.leading_to(wanted)), *factor, x)
 
 
 class _ForeignFactors:
@@ -153,7 +160,9 @@ class _ForeignFactors:
         except RuntimeError as error:
             raise np.linalg.LinAlgError(f"A matrix could not be factorised: {error}") from error
 
-    def solve(self, x: Lanes, nonzero: Indices | None = None) -> None:
+    def solve(
+        self, x: Lanes, nonzero: Indices | None = None, wanted: Indices | None = None
+    ) -> None:
         sides = unpack(x[self._unknowns], len(self._matrices))
         for A, inverse, b in zip(self._matrices, self._inverses, sides, strict=True):
             solution = np.reshape(inverse * (b if b.shape[1] > 1 else b[:, 0]), b.shape)

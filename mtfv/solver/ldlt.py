@@ -42,7 +42,7 @@ def factorise(
     LD: Lanes,
     x: Lanes,
 ) -> None:
-    """Factorise the matrix whose entries are ``weights @ terms``, and turn `x` into L⁻¹ x.
+    """Factorise the matrix whose entries are ``terms @ weights``, and turn `x` into L⁻¹ x.
 
     Each panel goes to its offset `panels` in `L`; those not needed again may share one. `stack` and
     `LD`, two rows of L D, are room to work in.
@@ -60,8 +60,8 @@ def factorise(
                 store(L, panel + i * k + j, _inherited(stack, row, column))
         for p in range(fronts.entry_starts[f], fronts.entry_starts[f + 1]):
             a = load(L, panel + fronts.entry_places[p])
-            for t in range(len(terms)):
-                a = minus_product(a, spread(-terms[t, fronts.entries[p]]), load(weights, t))
+            for t in range(terms.shape[1]):
+                a = minus_product(a, spread(-terms[p, t]), load(weights, t))
             store(L, panel + fronts.entry_places[p], a)
 
         # The pivots' own rows.

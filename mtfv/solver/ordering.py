@@ -7,7 +7,7 @@ from mtfv.solver.compiled import kernel
 
 Indices = NDArray[np.int64]
 
-_LEAF = 4
+_LEAF = 6
 
 
 def dissect(pairs: Indices, positions: Indices, unknowns: Indices) -> tuple[Indices, ...]:

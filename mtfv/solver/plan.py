@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -30,8 +30,7 @@ class Fronts(NamedTuple):
     child_updates: Indices  # where those two updates start on the stack
     updates: Indices  # where the front's own update goes
     entry_starts: Indices
-    entries: NDArray[np.int32]  # the matrix entries that belong in each panel
-    entry_places: NDArray[np.int32]  # and their flat index in it
+    entry_places: NDArray[np.int32]  # the flat index in its panel of each entry of the matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +41,7 @@ class Plan:
     """
 
     pairs: Indices
+    entries: NDArray[np.int32]  # those of `pairs` between unknowns, in the order they are needed
     size: int
     unknowns: Indices
     fronts: Fronts
@@ -54,16 +54,17 @@ class Plan:
         """The numbers that each front adds to the factor."""
         return self.fronts.pivots * np.diff(self.fronts.row_starts)
 
+    def arranged(self, terms: NDArray[Any]) -> NDArray[np.complex128]:
+        """Terms (n_terms, n_pairs) as rows for its `entries`, which are then read in sequence."""
+        return np.ascontiguousarray(terms.take(self.entries, axis=1).T, complex)
+
     def leading_to(self, nodes: Indices | None) -> NDArray[np.bool_]:
         """Which fronts the solution at `nodes` depends on. None stands for every node."""
         if nodes is None:
             return np.ones(len(self.parents), bool)
         needed = np.zeros(len(self.parents) + 1, bool)
-        needed[-1] = True
-        fronts = self.front_of_node[nodes]
-        while len(fronts := fronts[~needed[fronts]]):
-            needed[fronts] = True
-            fronts = self.parents[fronts]
+        needed[self.front_of_node[nodes]] = True
+        _mark_ancestors(self.parents, needed)
         return needed[:-1]
 
     @property
@@ -114,10 +115,15 @@ def analyse(pairs: Indices, positions: Indices, free: NDArray[np.bool_]) -> Plan
         updates[children],
         updates,
         column_starts[starts],
-        lower.data,
         places,
     )
-    return Plan(pairs, len(free), unknowns, fronts, parents, front_of_node, stack_size)
+    return Plan(pairs, lower.data, len(free), unknowns, fronts, parents, front_of_node, stack_size)
+
+
+@kernel
+def _mark_ancestors(parents: Indices, marked: NDArray[np.bool_]) -> None:
+    for f in range(len(parents)):
+        marked[parents[f]] |= marked[f]
 
 
 @kernel

@@ -23,7 +23,9 @@ def random_systems(rng, n, count):
     terms = np.array([stiffness, np.r_[0 * w, rng.lognormal(size=n)]], complex)
     free = (rng.random(n) < 0.9) | (np.arange(n) == 0)
     plan = analyse(pairs, rng.integers(rng.integers(1, 20), size=(n, 2)), free)
-    return Systems(plan, terms, np.c_[np.ones(count), 1j * rng.lognormal(size=count)], True)
+    return Systems(
+        plan, plan.arranged(terms), np.c_[np.ones(count), 1j * rng.lognormal(size=count)], True
+    )
 
 
 def dense_solution(systems, b):
@@ -54,7 +56,7 @@ def test_any_pattern_is_solved_as_by_dense_elimination(seed, n, count, sides):
 
 def two_by_two(entries, definite):
     plan = analyse(np.array([[0, 0], [0, 1], [1, 1]]), np.zeros((2, 1), int), np.ones(2, bool))
-    return Systems(plan, np.array([entries], complex), np.ones((1, 1)), definite)
+    return Systems(plan, plan.arranged(np.array([entries])), np.ones((1, 1)), definite)
 
 
 @pytest.mark.parametrize(("pivot", "definite"), [(0, True), (0, False), (1e-17, False)])
