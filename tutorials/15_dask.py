@@ -20,7 +20,7 @@ earth = mtfv.Earth(
     [mtfv.Layer(100, 8000), mtfv.Layer(1000)],
     [mtfv.Rectangle(2, x=(-1000, 1000), z=(-2000, -500))],
 )
-survey = mtfv.Survey(np.logspace(-3, 3, 31), stations=np.linspace(-4000, 4000, 17))
+survey = mtfv.Survey(np.logspace(-3, 3, 25), stations=np.linspace(-3000, 3000, 9))
 local = mtfv.forward(earth, survey)
 
 # %%
