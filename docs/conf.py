@@ -36,13 +36,18 @@ sphinx_gallery_conf = {
     "filename_pattern": r"\.py$",
     "within_subsection_order": "FileNameSortKey",
     "capture_repr": (),
+    "remove_config_comments": True,
     "write_computation_times": False,
 }
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"mtfv {release}"
 html_show_sourcelink = False
-html_theme_options = {"navbar_center": [], "show_toc_level": 2}
+html_theme_options = {
+    "navbar_center": [],
+    "show_toc_level": 2,
+    "secondary_sidebar_items": {"api/*": ["page-toc"]},  # elsewhere, code needs the width
+}
 html_sidebars = {"**": ["contents"]}
 
 

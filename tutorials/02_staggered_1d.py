@@ -3,7 +3,9 @@ The staggered system in 1D
 ==========================
 
 Here we build a simulation from discretize's operators. With z up and the time factor exp(+iωt),
-Maxwell's equations for a layered earth are::
+Maxwell's equations for a layered earth are:
+
+.. code-block:: text
 
     Faraday:  iωb + ∂e/∂z = 0
     Ampère:   ∂(b/μ)/∂z + σe = 0
