@@ -7,6 +7,7 @@ import numpy as np
 
 import mtfv
 from benchmarks.random_earths import KINDS, random_case
+from tests.truths import error_against, model
 
 FIRST_SEED = 100  # The estimate was tuned on lower ones.
 
@@ -26,7 +27,18 @@ def quietly(*arguments):
         return mtfv.forward(*arguments), bool(caught)
 
 
+def references():
+    print("| Reference | rtol | Worst error | Estimate |\n|---|--:|--:|--:|")
+    for name in ("commemi-2d0", "commemi-2d1", "broadband", "anisotropic", "hill", "seafloor"):
+        for rtol in (0.01, 0.002):
+            response = mtfv.forward(*model(name), rtol)
+            error, estimate = error_against(response, name), response.error_estimate.max().item()
+            print(f"| {name} | {rtol} | {error:.2%} | {estimate:.2%} |", flush=True)
+    print()
+
+
 def main(count):
+    references()
     print("| Earths | rtol | Warned | Missed silently | Worst error | Error / estimate |")
     print("|---|--:|--:|--:|--:|--:|")
     for kind in KINDS:
@@ -50,4 +62,4 @@ def main(count):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 6)

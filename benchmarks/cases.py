@@ -1,5 +1,8 @@
 """The cases. To add one, write a function that yields its rows and put it in `CASES`."""
 
+import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -43,12 +46,22 @@ def unit() -> Iterator[Row]:
 def dpred() -> Iterator[Row]:
     """Predicted data for a new model, on one thread and on two."""
     one = dpred_seconds()
-    yield in_units_of_s("dpred, one thread", one, 150 if machine.has_avx512() else 75)
+    yield in_units_of_s("dpred, one thread", one, 250 if machine.has_avx512() else 125)
     if machine.cores() < 2:
         yield Row("dpred, gain from two threads", "needs two cores")
         return
     two = dpred_seconds(workers=2)
     yield at_least("dpred, gain from two threads", one / two, 1.5, "{:.2f}x", f"{two:.3g} s: ")
+
+
+def peak() -> Iterator[Row]:
+    """The factorisation's arithmetic, beside the fastest that this core does any."""
+    rate, matrix = ours.factorisation_rate(), np.random.default_rng(0).random((1500, 1500))
+    most = 2 * len(matrix) ** 3 / best_time(lambda: matrix @ matrix, repeats=5)
+    yield Row(
+        "Factorisation, share of one core's dgemm rate",
+        f"{rate / 1e9:.0f} of {most / 1e9:.0f} GFlop/s, {rate / most:.0%}",
+    )
 
 
 def scaling() -> Iterator[Row]:
@@ -134,7 +147,16 @@ def startup() -> Iterator[Row]:
         importing, warm = in_fresh_process(fresh.start_up, empty)
     yield Row("Import of mtfv.Simulation2D, with SimPEG", f"{importing:.2f} s")
     yield Row("Compilation, once per installation", f"{cold - warm:.1f} s")
+    with tempfile.TemporaryDirectory() as empty:
+        first, *later = (timed(lambda: _demo(empty))[0] for _ in range(4))
+    yield at_most("mtfv demo, the first time", first, 30, "{:.1f} s")
+    yield at_most("mtfv demo, from then on", min(later), 4, "{:.1f} s")
     yield Row("First dpred of a process, with its set-up", f"{warm:.2f} s")
+
+
+def _demo(folder: str) -> None:
+    command, cache = [sys.executable, "-m", "mtfv", "demo"], {"NUMBA_CACHE_DIR": folder}
+    subprocess.run(command, cwd=folder, env=os.environ | cache, check=True, capture_output=True)
 
 
 CASES = {
@@ -142,6 +164,7 @@ CASES = {
     for case in (
         unit,
         dpred,
+        peak,
         scaling,
         memory,
         layered,

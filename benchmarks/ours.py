@@ -8,6 +8,7 @@ from simpeg import maps
 
 import mtfv
 from benchmarks import workload
+from benchmarks.measure import best_time
 
 
 def simulation(
@@ -26,6 +27,16 @@ def earth_simulation() -> tuple[mtfv.Simulation2D, Callable[[], NDArray[np.float
     rng, earth = np.random.default_rng(0), made.mesh.cell_centers[:, 1] < 0
     made.sigmaMap = maps.ExpMap() * maps.InjectActiveCells(made.mesh, earth, np.log(1e-8))
     return made, lambda: model[earth] + rng.uniform(-0.05, 0.05, earth.sum())
+
+
+def factorisation_rate() -> float:
+    """The real operations per second of one batch's factorisation and solve."""
+    made, model = simulation()
+    batch = made._problem(model).batches[0]
+    fronts = batch.systems.plan.fronts
+    rows = np.diff(fronts.row_starts).astype(float)
+    products = (rows**3 - (rows - fronts.pivots) ** 3).sum() / 6
+    return 8 * products * len(batch.omega) / best_time(batch.read, repeats=15)
 
 
 def dpred_call(

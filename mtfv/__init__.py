@@ -27,16 +27,19 @@ if TYPE_CHECKING:
     from mtfv.io.profiles import read_profile, write_profile
     from mtfv.io.sites import read_site, read_sites, write_site, write_sites
     from mtfv.physics.layered import layered_impedance
+    from mtfv.simulation.fields import Fields
     from mtfv.simulation.forward import forward
-    from mtfv.simulation.simulations import Simulation1D, Simulation2D
+    from mtfv.simulation.simulations import Matrices, Simulation1D, Simulation2D
     from mtfv.solver.real_form import RealForm
 
 _HOMES = {
     "AccuracyWarning": "errors",
     "Earth": "earth.model",
+    "Fields": "simulation.fields",
     "InputError": "errors",
     "Inversion": "inversion.result",
     "Layer": "earth.parts",
+    "Matrices": "simulation.simulations",
     "Polygon": "earth.parts",
     "RealForm": "solver.real_form",
     "Rectangle": "earth.parts",
@@ -66,9 +69,11 @@ _HOMES = {
 __all__ = [
     "AccuracyWarning",
     "Earth",
+    "Fields",
     "InputError",
     "Inversion",
     "Layer",
+    "Matrices",
     "Polygon",
     "RealForm",
     "Rectangle",

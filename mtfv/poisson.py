@@ -138,8 +138,7 @@ def potential(
         axis=1
     )
 
-    G = mesh.nodal_gradient
-    A = sp.csr_array(G.T @ mesh.get_edge_inner_product(sigma) @ G)
+    A = _stiffness(mesh, sigma)
     primary, rhs, u = np.zeros((3, mesh.n_nodes))
     for place, current in zip(places, strengths, strict=True):
         spread = mesh.get_interpolation_matrix(place[None], "N").toarray()[0]
@@ -149,8 +148,8 @@ def potential(
         primary += shape / sigma_0
         u[fixed] += shape[fixed] * (1 / far - secondary / sigma_0)
         rhs += current * spread * (1 - secondary * local / sigma_0)
-        for image in _images(place, surface) if secondary else ():
-            rhs += current / sigma_0 * _charges(mesh, sigma, image)
+        if secondary:
+            rhs += current / sigma_0 * _anomalous(mesh, sigma - sigma_0, place, surface)
 
     free = ~fixed
     u[free] = _solve(A[free][:, free], rhs[free] - A[free][:, fixed] @ u[fixed], mesh.dim)
@@ -174,11 +173,31 @@ def _sources(sources: ArrayLike, currents: ArrayLike, nodes: Floats) -> tuple[Fl
     return np.clip(places, low, high), np.broadcast_to(strengths, len(places))
 
 
-def _charges(mesh: TensorMesh, sigma: Floats, source: Floats) -> Floats:
-    """The secondary sources grad σ · grad G, integrated exactly over each node's part of a face.
+def _stiffness(mesh: TensorMesh, sigma: Floats) -> sp.csr_array:
+    G = mesh.nodal_gradient
+    return sp.csr_array(G.T @ mesh.get_edge_inner_product(sigma) @ G)
 
-    Differencing G instead would leave its truncation error as a source in all anomalous cells.
+
+def _anomalous(mesh: TensorMesh, anomaly: Floats, source: Floats, surface: float | None) -> Floats:
+    """The sources div(Δσ grad G) of the secondary field.
+
+    In a conductor that field must cancel G, and so G is differenced there just as it will be. In a
+    resistor, or beside the source, the differences' error would outweigh the potential.
     """
+    offsets, sizes = (
+        mesh.cell_centers.reshape(-1, mesh.dim) - source,
+        mesh.h_gridded.reshape(-1, mesh.dim),
+    )
+    gaps = abs(offsets) - sizes / 2
+    conductive = np.maximum(anomaly, 0)
+    conductive *= not conductive[(gaps < sizes[np.argmin(gaps.max(axis=1))]).all(axis=1)].any()
+    shape = np.nan_to_num(_green(mesh.nodes.reshape(-1, mesh.dim), source, surface), posinf=0)
+    exact = sum(_charges(mesh, anomaly - conductive, image) for image in _images(source, surface))
+    return exact - _stiffness(mesh, conductive) @ shape
+
+
+def _charges(mesh: TensorMesh, sigma: Floats, source: Floats) -> Floats:
+    """The sources grad σ · grad G, integrated exactly over each node's part of a face."""
     cells, charges = sigma.reshape(mesh.shape_cells, order="F"), np.zeros(mesh.shape_nodes)
     lines = [
         o + np.r_[0, np.cumsum(h)] - s for o, h, s in zip(mesh.origin, mesh.h, source, strict=True)

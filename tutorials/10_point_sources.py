@@ -53,8 +53,8 @@ axes[1].set_xlabel("x (m)")
 # ------------------------
 # For two layers the potential is a sum over mirror images of the source. Within 3 m of the
 # electrode the total formulation errs by up to 11 %, and the secondary one, on the same mesh, by
-# under 0.6 %. Beyond 7 m the order is reversed. There the secondary potential cancels most of the
-# primary, so that a small error in it is a large one in their sum.
+# under 0.2 %. Farther out the gain shrinks: the potential is smooth enough for the mesh there, and
+# the secondary part has to cancel most of the primary.
 
 line = (abs(y) < 1e-6) & (abs(z) < 1e-6) & (x > 0.5) & (x < 10)
 r, n = x[line], np.arange(1, 200)[:, None]

@@ -149,8 +149,10 @@ def run(arguments: argparse.Namespace) -> None:
     outputs = list(filter(None, [arguments.output, *figures.values(), *arguments.export]))
     if not outputs:
         raise InputError("Nothing would be kept; give -o result.nc, --plot or --export.")
-    if arguments.output and arguments.output.suffix.lower() in (".csv", ".vtk", ".rho", ".png"):
-        raise InputError(f"-o {arguments.output} would be netCDF; use --export or --plot for that.")
+    if arguments.output and arguments.output.suffix.lower() not in (".nc", ".nc4", ".netcdf", ""):
+        raise InputError(
+            f"-o {arguments.output} would be netCDF; name it .nc, or use --export or --plot."
+        )
     formats = {path: export_format(path) for path in arguments.export}
     models = [
         Path(path) for path in (arguments.start, arguments.reference, arguments.fixed) if path

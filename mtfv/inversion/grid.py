@@ -19,6 +19,7 @@ _TOP_CELL = 0.1  # of the least skin depth
 _DOWN, _DOWN_IN_1D, _SIDEWAYS, _UP = 0.15, 0.08, 0.35, 0.5  # how fast cells grow
 _DEPTH, _PADDING = 4, 12  # in the greatest skin depth
 _STEEPEST = 2
+_ROUGH = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,13 @@ def design_cells(
         x, ground = stations[0] + np.array([-0.5, 0.5]), elevations[[0, 0]]
     else:
         sides = np.r_[np.ravel([body.x for body in rectangles]), _shores(topography)]
-        x = _columns(stations, least, _PADDING * max(greatest, np.ptp(stations) / 4), sides)
+        x = _columns(
+            stations,
+            least,
+            _PADDING * max(greatest, np.ptp(stations) / 4),
+            sides,
+            np.reshape(topography or (), (-1, 2)),
+        )
         ground = _ground(x, stations, elevations, topography)
     top, relief = ground.max(), np.ptp(ground)
 
@@ -161,16 +168,38 @@ def _graded(end: float, first: float, growth: float, breaks: Floats) -> Floats:
     return Axis(stops, np.array([[0], [first / growth]]), growth).nodes(1)
 
 
-def _columns(stations: Floats, skin_depth: float, padding: float, breaks: Floats) -> Floats:
-    """A cell centred on each station, and a few between each two."""
+def _columns(
+    stations: Floats, skin_depth: float, padding: float, breaks: Floats, terrain: Floats
+) -> Floats:
+    """A cell centred on each station, a few between each two, more where the `terrain` bends."""
     gaps = np.diff(stations)
     gaps = np.maximum(gaps, np.median(gaps) / 20)
     nearest = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
     widths = np.clip(skin_depth, nearest / 6, nearest / 4)
     ends = np.array([stations[0] - padding, stations[-1] + padding])
-    stops = distinct(ends, np.r_[stations - widths / 2, stations + widths / 2], widths.min() / 4)
-    stops = distinct(stops, breaks, widths.min() / 4)
-    return Axis(stops, np.array([stations, widths / _SIDEWAYS]), _SIDEWAYS).nodes(1)
+    places, z = terrain[(terrain[:, 0] > ends[0]) & (terrain[:, 0] < ends[1])].T
+    sizes, distance = np.full(len(places), np.inf), abs(places[:, None] - stations).min(axis=1)
+    for _ in range(5):
+        stops = distinct(
+            ends, np.r_[stations - widths / 2, stations + widths / 2], widths.min() / 4
+        )
+        stops = distinct(stops, breaks, widths.min() / 4)
+        demands = np.array([np.r_[stations, places], np.r_[widths, sizes] / _SIDEWAYS])
+        x = Axis(stops, demands, _SIDEWAYS).nodes(1)
+        if not len(places):
+            break
+        # What the columns cut off the ground must look small from the nearest station.
+        spans = np.diff(x)[np.searchsorted(x, places) - 1]
+        missed = abs(np.interp(places, x, np.interp(x, *terrain.T)) - z) > _ROUGH * (
+            distance + spans
+        )
+        if not missed.any():
+            break
+        sizes[missed] = spans[missed] / 2
+        widths = np.minimum(
+            widths, (sizes + _SIDEWAYS * abs(stations[:, None] - places)).min(axis=1)
+        )
+    return x
 
 
 def _shores(topography: Sequence[tuple[float, float]] | None) -> Floats:

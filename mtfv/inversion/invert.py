@@ -13,6 +13,7 @@ from mtfv import checks
 from mtfv.data.observed import checked_observed
 from mtfv.earth.model import Earth
 from mtfv.earth.parts import Layer, Polygon, Rectangle
+from mtfv.errors import InputError, warn
 from mtfv.inversion.grid import design_cells
 from mtfv.inversion.modelling import Parameters
 from mtfv.inversion.priors import as_parameters, checked_bounds, checked_regions, fixed_conductivity
@@ -20,6 +21,7 @@ from mtfv.inversion.result import Inversion
 from mtfv.inversion.run import Run
 from mtfv.inversion.selection import Observations, error_table, select
 from mtfv.io.atomic import check_outputs
+from mtfv.io.netcdf import netcdf_kind
 from mtfv.simulation.resources import Pool, require_memory
 
 
@@ -128,10 +130,15 @@ def invert(
     for name, flag in (("robust", robust), ("static_shifts", static_shifts)):
         checks.instance(name, flag, bool, np.bool_)
     if checkpoint is not None:
+        checks.instance("checkpoint", checkpoint, str, PathLike)
         check_outputs([Path(checkpoint)])
+        if Path(checkpoint).is_file() and netcdf_kind(checkpoint) == "profile":
+            raise InputError(f"{checkpoint} holds data, which the checkpoint would replace.")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress is {progress!r}; it must be a function of the inversion.")
     chosen = select(checked_observed("data", data), modes, tipper, frequency_range, every, exclude)
     observed = Observations(chosen, error_table(chosen, error_floor))
-    observed.check()
+    observed.check(marine=sea_resistivity is not None)
 
     bodies = checked_regions(fixed)
     given: Any = topography
@@ -140,6 +147,13 @@ def invert(
     setting = Earth([Layer(1)], (), given, sea_resistivity)
     terrain, sea = None if topography is None else setting.topography, setting.sea_resistivity
     cells = design_cells(chosen, terrain, sea, bodies)
+    moves = abs(cells.elevation(chosen.x.values) - np.nan_to_num(chosen.z.values))
+    if not cells.layered and moves.max() > max(5, 0.05 * np.median(np.diff(np.unique(chosen.x)))):
+        worst = chosen.isel(station=np.argmax(moves))
+        warn(
+            f"Stations are modelled on the ground, which at {worst.station.item()} lies "
+            f"{moves.max():.0f} m from its own z = {float(worst.z):g} m. Check the elevations."
+        )
     shifts = static_shifts * chosen.sizes["mode"] * chosen.sizes["station"]
     parameters = Parameters(
         cells, fixed_conductivity(cells, bodies, sea), checked_bounds(bounds), shifts
@@ -155,6 +169,9 @@ def invert(
         "reference", observed.half_space() if reference is None else reference, parameters
     )
     first = prior if start is None else as_parameters("start", start, parameters)
+    if static_shifts and isinstance(start, Inversion):
+        known = start.static_shifts.reindex(mode=chosen.mode, station=chosen.station, fill_value=1)
+        first[-shifts:] = np.log(known.values).ravel()
     options = {"workers": workers, "executor": executor}
     run = Run(
         observed,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mtfv import checks
 from mtfv.data.response import AXES, make_response
 from mtfv.errors import InputError
 from mtfv.inversion.export import export_section
@@ -117,7 +118,7 @@ class Inversion:
 
     def misfit(self, *by: str) -> xr.DataArray:
         """The RMS `by` any of "station", "frequency", "mode" and "component"."""
-        for name in set(by) - set(TABLE_AXES):
+        for name in (name for name in by if name not in TABLE_AXES):
             raise InputError(
                 f"The misfit cannot be by {name!r}; choose from {', '.join(TABLE_AXES)}."
             )
@@ -169,6 +170,7 @@ class Inversion:
         format : {"csv", "vtk", "modem"}, optional
             By default from the suffix: .csv, .vtk or .rho.
         """
+        checks.instance("path", path, str, PathLike)
         export_section(self._stored, self._cells, path, format)
 
 

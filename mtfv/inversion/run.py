@@ -67,7 +67,7 @@ class Run:
             result = load_inversion(checkpoint)
         if result is not None and result._stored.fingerprint == self.fingerprint:
             stored, split = result._stored, int(result._stored.split)
-            history = [Step(*row) for row in result.history.to_array().values.T.tolist()]
+            history = list(map(Step, *(stored[name].values.tolist() for name in Step._fields)))
             search, state = (
                 self._search(split),
                 State(stored.model.values, result.predicted, history, result.status),
@@ -81,6 +81,7 @@ class Run:
         while True:
             ended = state.status != RUNNING or len(state.history) > most
             if ended and np.isnan(mesh_error):
+                state = search.linearised(state)[0] if len(state.history) == 1 else state
                 mesh_error = self._mesh_error(state, split)
                 if (
                     state.status != RUNNING

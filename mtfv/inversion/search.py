@@ -99,14 +99,21 @@ class Search:
     def _ending(self, last: Step) -> str:
         return CONVERGED if last.misfit <= self.target * (1 + 2 * _NEAR) else UNREACHABLE
 
+    def linearised(self, state: State) -> tuple[State, Floats]:
+        """The state with its own sensitivities, and the Jacobian of its weighted data."""
+        observed, (weights, _) = (
+            self.modelling.observed,
+            self._weights(self._residuals(state.response)),
+        )
+        J = self.modelling.jacobian(state.model)
+        J *= (np.sqrt(weights) / observed.errors[observed.used])[:, None]
+        return replace(state, sensitivity=np.sqrt(np.einsum("ij,ij->j", J, J))), J
+
     def step(self, state: State) -> State:
         """The next state, or the same one marked as the end."""
         residuals, last = self._residuals(state.response), state.history[-1]
         weights, count = self._weights(residuals)
-        observed, departure = self.modelling.observed, state.model - self.reference
-        J = self.modelling.jacobian(state.model)
-        J *= (np.sqrt(weights) / observed.errors[observed.used])[:, None]
-        state = replace(state, sensitivity=np.sqrt(np.einsum("ij,ij->j", J, J)))
+        (state, J), departure = self.linearised(state), state.model - self.reference
         linear = Tradeoff(J, np.sqrt(weights) * residuals + J @ departure, self.smoothness, count)
         trial = self._choose(linear, last)
         if trial is None:

@@ -75,6 +75,8 @@ def select(
             "exclude, or look at the files with 'mtfv info'."
         )
     known = np.isfinite(as_table(data))
+    if len(empty := data.station.values[~known.any(axis=(0, 1, 2))]):
+        warn(f"These stations have none of the chosen data, and are left out: {', '.join(empty)}.")
     return data.isel(frequency=known.any(axis=(1, 2, 3)), station=known.any(axis=(0, 1, 2)))
 
 
@@ -110,11 +112,9 @@ def error_table(data: xr.Dataset, error_floor: Any) -> Floats:
     relative = data.apparent_resistivity_error / data.apparent_resistivity
     resistivity = at_least(relative, 2 * floor_of("apparent_resistivity")) / np.log(10)
     phase = at_least(data.phase_error, np.degrees(floor_of("phase")))
-    # Whoever turns all floors off means the tipper's too.
-    tipper = at_least(
-        data.tipper_error,
-        floors.get("tipper", _TIPPER_FLOOR * bool(any(floors.values()) or not floors)),
-    )
+    # Whoever turns the one floor off means the tipper's too.
+    usual = _TIPPER_FLOOR if isinstance(error_floor, Mapping) or floors["te"] else 0
+    tipper = at_least(data.tipper_error, floors.get("tipper", usual))
     return np.array(np.broadcast_arrays(resistivity, phase, tipper, tipper)).transpose(2, 1, 0, 3)
 
 
@@ -135,7 +135,7 @@ class Observations:
         """Which entries of the tables make up the data vector."""
         return np.isfinite(self.values) & (self.errors < np.inf)
 
-    def check(self) -> None:
+    def check(self, *, marine: bool) -> None:
         """Refuse data that cannot be weighed, or whose phases follow another convention."""
         for f, mode, component, station in np.argwhere(self.used & ~(self.errors > 0))[:1]:
             raise InputError(
@@ -146,7 +146,8 @@ class Observations:
             )
         for mode, phases in zip(self.data.mode.values, self.data.phase.values, strict=True):
             known = phases[np.isfinite(phases)]
-            if np.count_nonzero((known < 0) | (known > 90)) > len(known) / 2:
+            # A coast can turn the phases on the seafloor any way.
+            if len(known) and not marine and not -10 < np.median(known) < 100:
                 raise InputError(
                     f"Most {mode.upper()} phases lie outside 0 to 90° (their median is "
                     f"{np.median(known):.0f}°). mtfv takes exp(+iωt), with both modes in the first "

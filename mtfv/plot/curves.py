@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from mtfv import checks
 from mtfv.errors import InputError
 from mtfv.plot.panels import Panels, Real, panels, plain, titled
-from mtfv.plot.quantities import FREQUENCY, TIPPER, Quantity
+from mtfv.plot.quantities import APPARENT_RESISTIVITY, FREQUENCY, TIPPER, Quantity
 from mtfv.plot.readings import Readings, read, read_predicted
 from mtfv.plot.ticks import log_ticks
 
@@ -159,7 +159,14 @@ def draw_sounding(
         for name, values in series.items():
             if readings.errors or predicted:
                 errors = readings.errors.get(quantity, {}).get(name, values * np.nan)
-                _points(ax, readings.frequency, values[:, station], errors[:, station], name)
+                _points(
+                    ax,
+                    readings.frequency,
+                    values[:, station],
+                    errors[:, station],
+                    name,
+                    quantity is APPARENT_RESISTIVITY,
+                )
             else:
                 _curve(ax, readings.frequency, values[:, station], name)
             if predicted and name in predicted.series.get(quantity, {}):
@@ -196,7 +203,14 @@ def draw_profile(axes: list[Axes], readings: Readings, rows: list[int]) -> None:
                 _curve(ax, along, shown, name, **tint)
                 if quantity in readings.errors:
                     errors = readings.errors[quantity][name][row, order]
-                    _bars(ax, along, shown, errors, (_STYLES[name] | tint)["color"])
+                    _bars(
+                        ax,
+                        along,
+                        shown,
+                        errors,
+                        (_STYLES[name] | tint)["color"],
+                        quantity is APPARENT_RESISTIVITY,
+                    )
         readings.label_position(ax.xaxis)
         ax.xaxis.label.set_visible(ax is axes[-1])
         _scale(ax, quantity)
@@ -217,13 +231,15 @@ def _curve(ax: Axes, along: Real, values: Real, name: str, **style: Any) -> None
     ax.plot(along, values, linewidth=1.1, markersize=size, **style)
 
 
-def _points(ax: Axes, along: Real, values: Real, errors: Real, name: str) -> None:
+def _points(
+    ax: Axes, along: Real, values: Real, errors: Real, name: str, logarithmic: bool
+) -> None:
     """Draw measurements, with a tick at the foot of the panel for each gap among them."""
     color, gaps = _STYLES[name]["color"], along[np.isnan(values)]
     if len(gaps) == len(along):
         return
     _curve(ax, along, values, name, linestyle="")
-    _bars(ax, along, values, errors, color)
+    _bars(ax, along, values, errors, color, logarithmic)
     foot = 0.0 if _STYLES[name]["linestyle"] == "-" else 0.04
     ticks = LineCollection(
         [[(at, foot), (at, foot + 0.04)] for at in gaps],
@@ -234,9 +250,12 @@ def _points(ax: Axes, along: Real, values: Real, errors: Real, name: str) -> Non
     ax.add_collection(ticks, autolim=False)
 
 
-def _bars(ax: Axes, along: Real, values: Real, errors: Real, color: str) -> None:
+def _bars(ax: Axes, along: Real, values: Real, errors: Real, color: str, logarithmic: bool) -> None:
     """Draw error bars, which leave the scale to the values: one wild error would flatten them."""
-    ends = np.array([[along, values - errors], [along, values + errors]]).transpose(2, 0, 1)
+    low, high = values - errors, values + errors
+    if logarithmic:  # As the inversion takes them.
+        low, high = values * np.exp(np.outer([-1, 1], np.minimum(errors / values, 30)))
+    ends = np.array([[along, low], [along, high]]).transpose(2, 0, 1)
     ends = ends[np.isfinite(ends).all(axis=(1, 2))]
     bars = LineCollection(list(ends), colors=color, linewidths=0.7, alpha=0.7, gid="errors")
     ax.add_collection(bars, autolim=False)

@@ -48,6 +48,8 @@ def test_static_shifts_and_outliers_give_back_the_model_and_the_shifts():
     assert result.converged
     assert result.history.misfit[-1] == pytest.approx(1, abs=0.02)
     assert result.rms > 2
+    again = invert(result.observed, start=result, static_shifts=True, robust=True)
+    assert again.history.rms[0] == pytest.approx(result.rms, rel=1e-3)
     assert np.sqrt(np.mean(np.log(result.static_shifts / shifts[:, 0]) ** 2)) < 0.15
     assert resistivity_at(result, 0, -750) < 15
     assert all(60 < resistivity_at(result, x, -100) < 170 for x in range(-2100, 2101, 600))
@@ -191,3 +193,28 @@ def test_bad_data_are_named():
         invert(data.assign(apparent_resistivity=data.apparent_resistivity * np.nan))
     with pytest.raises(InputError, match="makes a cliff"):
         invert(data.assign_coords(z=data.z + 5000 * (data.x > 0)))
+
+
+def test_terrain_between_the_stations_gets_the_columns_that_it_needs():
+    x = np.linspace(-3000, 9000, 121)
+    earth = Earth([Layer(100)], topography=np.c_[x, 150 * np.cos(np.pi * x / 1000)])
+    data = mtfv.forward(earth, mtfv.Survey([10, 1], [50, 3050, 6050]))
+    result = invert(data, topography=earth.topography, reference=100)
+    np.testing.assert_allclose(result.predicted.z, data.z, atol=2)
+    assert result.history.rms[0] < 0.3
+    assert np.isfinite(result.sensitivity).any()
+
+
+def test_stations_that_are_moved_or_lost_are_named():
+    data = observe()
+    with pytest.warns(AccuracyWarning, match="at s0 lies 300 m from its own z = 0"):
+        invert(data, 0.5, topography=[(0, -300)])
+    data.apparent_resistivity.values[:, ::2, 3] = data.phase.values[:, ::2, 3] = np.nan
+    with pytest.warns(AccuracyWarning, match="left out: s3"):
+        invert(data, 0.5, every=2, tipper=False)
+
+
+def test_a_checkpoint_never_replaces_data(tmp_path):
+    mtfv.write_profile(observe(), tmp_path / "a.nc")
+    with pytest.raises(InputError, match="holds data"):
+        invert(observe(), checkpoint=tmp_path / "a.nc")

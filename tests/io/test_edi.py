@@ -232,3 +232,18 @@ def test_a_mutated_file_gives_a_site_or_an_input_error(tmp_path_factory, text, e
         except InputError as error:
             outcome = "mutant.edi" in str(error)
     assert outcome
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [(">INFO", ">INFO\n> Freq above 1 kHz are noisy"), ("\n>FREQ", "\n>!**FREQUENCIES**! >FREQ")],
+)
+def test_prose_and_comments_do_not_hide_or_fake_a_block(read, old, new):
+    assert old in IMPEDANCE
+    assert_is_the_sample(read(IMPEDANCE.replace(old, new)))
+
+
+def test_a_second_section_lends_nothing_to_the_first(read):
+    second = ">=MTSECT\n>FREQ //1\n5\n>TROT //1\n30\n>END"
+    with pytest.warns(AccuracyWarning, match="second section"):
+        assert_is_the_sample(read(IMPEDANCE.replace(">END", second)))

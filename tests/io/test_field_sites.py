@@ -132,3 +132,12 @@ def test_other_formats_are_refused_when_cut_short(field, tmp_path, name, share):
     (tmp_path / name).write_bytes(content[: int(share * len(content))])
     with pytest.raises(InputError, match=name):
         read_site(tmp_path / name)
+
+
+@pytest.mark.parametrize("ending", ["", "END\n"])
+def test_a_file_that_lacks_only_its_end_is_read_with_a_warning(field, tmp_path, ending):
+    whole = field / "variants" / "clean.edi"
+    (tmp_path / "a.edi").write_text(whole.read_text().rpartition(">END")[0] + ending)
+    with pytest.warns(UserWarning, match="has no >END"):
+        site = read_site(tmp_path / "a.edi")
+    np.testing.assert_array_equal(site.tipper_error, read_site(whole).tipper_error)

@@ -51,7 +51,8 @@ def test_padding_at_the_end_is_dropped(read, padding):
 
 
 @pytest.mark.parametrize(
-    "content", [b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", b"PK\3\4\24\0\0\0", gzip.compress(TEXT.encode(), mtime=0)]
+    "content",
+    [b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", b"PK\3\4\24\0\0\0", gzip.compress(TEXT.encode(), mtime=0)],
 )
 def test_binary_file_is_refused(read, content):
     with pytest.raises(InputError, match=r"site\.txt is not a text file"):

@@ -33,6 +33,11 @@ def test_sounding_has_error_bars_and_marks_its_gaps(data):
     assert segments(ax, "gaps")[1][:, 0, 0].tolist() == [1]
 
 
+def test_bars_of_apparent_resistivity_are_even_on_its_logarithmic_axis(data):
+    te, _ = segments(plot.sounding(data, "A").axes[0], "errors")
+    assert_allclose(te[:, 1, 1] / te[:, 0, 1], np.exp(0.4))
+
+
 def test_profile_has_error_bars(data):
     te, _ = segments(plot.profile(data, 10).axes[1], "errors")
     assert_allclose(te[:, 0], np.c_[data.x, [45 - np.degrees(0.1)] * 3])

@@ -32,8 +32,8 @@ def test_the_secondary_potential_is_better_near_the_source_and_worse_far_from_it
     total, secondary = (abs(names["errors"][name]) for name in ("total", "secondary"))
     near, far = names["r"] < 3.5, names["r"] > 6.9
     assert total[near].max() == pytest.approx(11, abs=0.5)
-    assert secondary[near].max() < 0.6
-    assert (secondary > total)[far].all()
+    assert secondary[near].max() < 0.2
+    assert (total / secondary)[-1] < 5 < (total / secondary)[near].min()
     parts, line = names["parts"], names["line"]
     assert (parts.secondary[names["plane"]] < 0).all()
     assert (-parts.secondary[line] / parts.primary[line] > 0.5)[far].all()

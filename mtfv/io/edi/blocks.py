@@ -14,8 +14,13 @@ Floats = NDArray[np.float64]
 
 LIMIT = 16 * MEGABYTE
 
-_COMMENT = re.compile(r">!(?:[^!>\n]*\n[^!>]*!|.*)")
-_HEADING = re.compile(r"\n[^\S\n]*>[ \t]*+(=?)[ \t]*+([A-Za-z][\w.]*)")
+_COMMENT = re.compile(r">!(?:[^!>\n]*+!(?=[ \t]*>)|[^!>\n]*\n[^!>]*!|.*)")
+# A line of prose may start with ">" too, but has a space and then three plain words.
+_HEADING = re.compile(
+    r"\n[^\S\n]*>(?!(?:[ \t]++[A-Za-z]++(?![ \t]*=)){2}[ \t]+[^\s/=]++(?![ \t]*=))"
+    r"[ \t]*+(=?)[ \t]*+([A-Za-z][\w.]*)"
+)
+_LEADING_OPTIONS = re.compile(r"(?:\s*+[A-Za-z]\w*+=\S*+)*+")
 _OPTION = re.compile(r'\b(\w+)[ \t]*=[ \t]*("[^"\n]*"|[^\s=/]*+(?!=))')
 _COUNT = re.compile(r"//[ \t]*(?:\d+(?![\w.]))?")
 # Fortran runs full fields together, and drops the E from an exponent of three digits.
@@ -37,7 +42,8 @@ class Block:
         if count := _COUNT.search(self.text):
             return self.text[: count.start()], self.text[count.end() :]
         heading, end, data = self.text.partition("\n")
-        return heading, end + data
+        more = _LEADING_OPTIONS.match(end + data)[0]  # type: ignore[index]
+        return heading + more, (end + data)[len(more) :]
 
     def options(self) -> dict[str, str]:
         """The options of a measurement or a data block, in capitals."""
@@ -54,13 +60,19 @@ class Document:
         parts = _HEADING.split("\n" + text)
         self.blocks: list[Block] = []
         self._named: dict[str, list[Block]] = {}
-        line = parts[0].count("\n")
+        line, repeated = parts[0].count("\n"), False
         for mark, name, body in zip(parts[1::3], parts[2::3], parts[3::3], strict=True):
             # Writers differ over TXR and TXR.EXP, and over TX.VAR and TXVAR.EXP.
             name = mark + name.upper().removesuffix(".EXP").replace("VAR", ".VAR")  # noqa: PLW2901
             block = Block(name.replace("..", "."), body, line + 1)
             self.blocks.append(block)
-            self._named.setdefault(block.name, []).append(block)
+            if block.name.endswith("SECT"):
+                # A second section of a kind must lend nothing to the first.
+                repeated = bool(self.all(block.name) and self.all("FREQ") + self.all("SPECTRA"))
+                if repeated:
+                    warn(f"{self.place(block)} starts a second section; only the first is read.")
+            if not repeated or block.name == "END":
+                self._named.setdefault(block.name, []).append(block)
             line += body.count("\n") + 1
         self.last_line = max(line - text.endswith("\n"), 1)
         self.empty = to_number(self.setting("HEAD", "EMPTY"))
@@ -94,6 +106,8 @@ class Document:
     def numbers(self, block: Block) -> Floats:
         """The data of `block`, with NaN for every spelling of a gap."""
         data = block.split()[1]
+        if block is self.blocks[-1]:
+            data = re.sub(r"(?i)\bEND\s*$", "", data)
         try:
             values = np.array(data.split(), float)
         except ValueError:

@@ -60,7 +60,7 @@ def elevation(document: Document) -> float:
         number = text.rstrip("abcdefghijklmnopqrstuvwxyz ")
         unit = text[len(number) :].strip() or document.setting(section, "UNITS").lower()
         value = to_number(number)
-        if abs(value) < 1e5 and value != document.empty:
+        if abs(value) < 1e5 and value not in (document.empty, -9999):
             return value * FOOT if unit in ("ft", "feet", "foot") else value
     return np.nan
 

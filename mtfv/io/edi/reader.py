@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtfv.data.site import FIELD_UNIT, Site
-from mtfv.errors import InputError
+from mtfv.errors import InputError, warn
 from mtfv.io.edi import header
 from mtfv.io.edi.blocks import Document
 from mtfv.io.edi.sections import ELEMENTS, Estimates, Section
@@ -46,6 +46,19 @@ def _estimates(document: Document) -> Estimates:
     )
 
 
+def _lacks_only_its_end(document: Document) -> bool:
+    """Whether the file stops after a whole block, with every block that is read."""
+    last, parts = document.blocks[-1], ("R", "I", ".VAR")
+    tipper = [bool(document.all(f"T{axis}{part}")) for axis in "XY" for part in parts]
+    wanted = ["FREQ", *(f"Z{element}{part}" for element in ELEMENTS for part in parts)]
+    if not all(map(document.all, wanted)) or not (all(tipper) or last.name == "ZYY.VAR"):
+        return False
+    values = last.split()[1].upper().removesuffix("END\n")
+    return values.endswith("\n") and len(values.split()) == len(
+        document.numbers(document.all("FREQ")[0])
+    )
+
+
 def _require_whole(document: Document) -> None:
     if not any(map(document.all, ("HEAD", "=DEFINEMEAS", "=MTSECT", "FREQ", "SPECTRA"))):
         raise InputError(
@@ -54,6 +67,9 @@ def _require_whole(document: Document) -> None:
     ends, last = document.all("END"), document.blocks[-1]
     starts = document.all("HEAD") + document.all("FREQ") + document.all("SPECTRA")
     if ends and all(block.line < ends[-1].line for block in starts):
+        return
+    if _lacks_only_its_end(document):
+        warn(f"{document.path} has no >END. Its impedances are whole, but it may have held more.")
         return
     wanted = ["FREQ", *_IMPEDANCES]
     if document.all("=SPECTRASECT"):

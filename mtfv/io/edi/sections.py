@@ -45,7 +45,7 @@ class Section:
             rotation = self._angles(("RHOXY", "RHOYX"), ("RHOROT", "ZROT"))
         if rotation is None:
             rotation = np.zeros(self.size)
-            self._check_sensors()
+            check_sensors(self.document)
         try:
             tipper = np.stack([self._pair("TX"), self._pair("TY")], 1)
             tipper_rotation = self._angles(("TXR", "TYR"), ("TROT",))
@@ -98,6 +98,9 @@ class Section:
 
     def _polar(self, element: str) -> NDArray[Any]:
         """An impedance from ρa = 0.2 |Z|² / f and the phase, above its variance."""
+        if element == "XY" and self.document.all("RHOXY") and not self.document.all("PHSXY"):
+            place = self.document.place(self.document.all("RHOXY")[0])
+            raise InputError(f"{place} has no >PHSXY to go with it; an impedance needs its phase.")
         resistivity = self._column(f"RHO{element}")
         phase = np.radians(self._column(f"PHS{element}"))
         # Most writers fold the phase of Zyx into the first quadrant, and some do not.
@@ -131,14 +134,16 @@ class Section:
                 return np.nan_to_num(angles)
         return None
 
-    def _check_sensors(self) -> None:
-        for block in self.document.all("HMEAS"):
-            options = block.options()
-            if options.get("CHTYPE") == "HX":
-                if 0.5 < (azimuth := to_number(options.get("AZM", ""))) % 360 < 359.5:
-                    warn(
-                        f"{self.document.place(block)} puts Hx at {azimuth:g}°, but the data have "
-                        "no rotation angles, so x is taken as north. If they are in the sensors' "
-                        "axes, set the site's rotation to that azimuth."
-                    )
-                return
+
+def check_sensors(document: Document) -> None:
+    """Warn if data without angles may be in the axes of turned sensors."""
+    for block in document.all("HMEAS"):
+        options = block.options()
+        if options.get("CHTYPE") == "HX":
+            if 0.5 < (azimuth := to_number(options.get("AZM", ""))) % 360 < 359.5:
+                warn(
+                    f"{document.place(block)} puts Hx at {azimuth:g}°, but the data have "
+                    "no rotation angles, so x is taken as north. If they are in the sensors' "
+                    "axes, set the site's rotation to that azimuth."
+                )
+            return

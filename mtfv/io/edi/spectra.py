@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mtfv.errors import InputError, warn
 from mtfv.io.edi.blocks import Document, to_number
-from mtfv.io.edi.sections import Estimates
+from mtfv.io.edi.sections import Estimates, check_sensors
 
 _LOCAL = ("HX", "HY", "HZ", "EX", "EY")
 
@@ -34,6 +34,9 @@ def from_spectra(document: Document) -> Estimates:
         np.array([to_number(given.get(key, "")) for given in options])
         for key in ("FREQ", "ROTSPEC", "AVGT")
     )
+    rotation[~(abs(rotation) <= 720)] = np.nan
+    if np.isnan(rotation).all():
+        check_sensors(document)
     # Real parts lie below the diagonal and imaginary parts above. A last channel of gaps stands
     # for any that was not recorded.
     packed = np.reshape(rows, (-1, size, size))
