@@ -1,6 +1,8 @@
 """Parse the command line, run a command, and turn its failures into messages and exit codes."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -24,6 +26,10 @@ COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the ``mtfv`` command on `argv`, or else on the process's arguments; return its status."""
     os.environ["MPLBACKEND"] = "agg"  # Figures go to files, with or without a screen.
+    if argv is None:
+        # The libraries load millions of objects, not worth collecting as they come or at exit.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         arguments = _parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"])
         with messages_on_stderr():

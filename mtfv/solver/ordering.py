@@ -76,7 +76,8 @@ def _dissect(
             total, under, over = 0, 0, 0
             for p in range(low, high):
                 total += positions[order[p], d]
-            middle = (2 * total + high - low) // (2 * (high - low))
+            # Diagonal cuts at even positions cross in nodes, and so are a little shorter.
+            middle = 2 * ((total + high - low) // (2 * (high - low)))
             for p in range(low, high):
                 under += reach[order[p], d] <= middle
                 over += positions[order[p], d] > middle
