@@ -175,7 +175,17 @@ class Inversion:
 
 
 def load_inversion(path: str | PathLike[str]) -> Inversion:
-    """Read an `Inversion` that was saved, by its `save` or as a checkpoint."""
+    """Read an `Inversion` that was saved, by its `save` or as a checkpoint.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, mtfv
+    >>> data = mtfv.forward(mtfv.Earth([mtfv.Layer(100)]), mtfv.Survey([1, 10]))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mtfv.invert(data).save(path := pathlib.Path(folder, "result.nc"))
+    ...     mtfv.load_inversion(path).status
+    'converged'
+    """
     stored = read_netcdf(path, "inversion")
     absent = [name for name in (*_OBSERVED, *_OWN) if name not in stored]
     for name in absent + [name for name in _ATTRIBUTES if name not in stored.attrs]:

@@ -14,8 +14,9 @@ from mtfv import checks
 from mtfv.earth.model import Earth
 from mtfv.earth.parts import FARTHEST, Layer, Polygon, Rectangle
 from mtfv.errors import InputError
+from mtfv.physics.meshes import MESH_KINDS
 from mtfv.plot import view
-from mtfv.plot.grid import Mesh, draw_lines, node_grid
+from mtfv.plot.grid import Mesh, draw_lines
 from mtfv.plot.panels import Limits, Real, panels, titled
 
 if TYPE_CHECKING:
@@ -69,8 +70,10 @@ def model(
     """
     checks.instance("earth", earth, Earth)
     checks.choice("direction", direction, view.DIRECTIONS)
-    if mesh is not None and len(node_grid(mesh)) and mesh.dim != 2:
-        raise InputError("mesh has 1 dimension; it must have 2. plot.section draws a 1D model.")
+    if mesh is not None:
+        checks.instance("mesh", mesh, *MESH_KINDS)
+    if mesh is not None and mesh.dim != 2:
+        raise InputError(f"mesh is {mesh.dim}D; it must be 2D. plot.section draws a 1D model.")
     x, z = view.stations(survey)
     window = earth_window(earth, x, z, xlim, zlim)
     view.color_limits(clim, np.ones(1))  # Refuse it before a figure is opened.

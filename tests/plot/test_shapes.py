@@ -81,7 +81,7 @@ def test_mesh_lines_do_not_move_the_window():
     ("change", "message"),
     [
         ({"earth": Layer(1)}, "earth is of type Layer"),
-        ({"mesh": TensorMesh([3])}, "1 dimension"),
+        ({"mesh": TensorMesh([3])}, "mesh is 1D"),
         ({"xlim": (0, np.inf)}, "xlim is"),
         ({"clim": (10, 1)}, "clim is"),
     ],
