@@ -87,7 +87,7 @@ class Band:
         Finer cells cannot show that error, so it is measured by cutting off the outer cells.
         """
         every = np.arange(len(self.modes))
-        for room in np.divide(_ROOMS, self.rtol):
+        for room in np.divide(_ROOMS, min(self.rtol, 0.05)):
             layout = Layout(self.scene, self.frequencies, self.rtol, room, self.modes)
             if (needed := _BYTES_PER_NODE * np.prod(layout.size(1))) > max(self.memory, 1e9):
                 raise InputError(

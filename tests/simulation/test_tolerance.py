@@ -25,6 +25,12 @@ def test_reference_models_are_within_the_tolerance_and_the_estimate(name, rtol):
     assert error_against(response, name) < response.error_estimate.max() + 6e-4
 
 
+@pytest.mark.parametrize("rtol", [0.05, 0.3, 0.99])
+def test_a_loose_tolerance_still_has_an_honest_estimate(rtol):
+    response = forward(*model("commemi-2d1"), rtol=rtol)
+    assert error_against(response, "commemi-2d1") < response.error_estimate.max() < rtol
+
+
 def test_commemi_2d4_agrees_with_the_published_figures():
     published = table("published")
     expected = published[published["model"] == "commemi-2d4"]["apparent_resistivity"]
