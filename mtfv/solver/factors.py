@@ -1,6 +1,7 @@
 """Solving a batch of symmetric systems, by our own factorisation or by pymatsolver's."""
 
 import logging
+import threading
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -19,6 +20,7 @@ Complex = NDArray[np.complex128]
 # The largest residual accepted, relative to the terms that cancel in its row.
 _RESIDUAL = 1e-11
 _RESIDUAL_OF_OTHERS = 1e-6
+_MOST_KEPT = 5e7  # bytes
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,18 @@ def _residual(A: sp.csc_matrix, x: Complex, b: Complex) -> float:
     return float(np.max(abs(A @ x - b) / scale))
 
 
+_kept = threading.local()
+
+
+def _scratch(size: int) -> Lanes:
+    """Room to work in. Each thread keeps a moderate one, since the system zeroes new memory."""
+    room = getattr(_kept, "room", None)
+    if room is None or len(room) < size:
+        room = allocate(size, zeroed=False)
+        _kept.room = room if room.nbytes <= _MOST_KEPT else None
+    return room[:size]
+
+
 class _LaneFactors:
     """LDLᵀ without pivoting. Making it solves for `x`, at the nodes `wanted` or everywhere."""
 
@@ -128,15 +142,19 @@ class _LaneFactors:
         kept, sizes = plan.leading_to(wanted), plan.panel_sizes
         shared = sizes[~kept].max(initial=0)
         self._panels = np.where(kept, shared + np.cumsum(sizes * kept) - sizes, 0)
-        self._L = allocate(shared + sizes[kept].sum(), zeroed=False)
+        size, rows = shared + sizes[kept].sum(), 2 * plan.fronts.pivots.max()
+        # Factors that serve no further solve can be scratch too.
+        room = _scratch(rows + plan.stack_size + (0 if wanted is None else size))
+        LD, stack, L = np.split(room, [rows, rows + plan.stack_size])
+        self._L = allocate(size, zeroed=False) if wanted is None else L
         ldlt.factorise(
             plan.fronts,
             systems.terms,
             pack(systems.weights),
             self._panels,
             self._L,
-            allocate(plan.stack_size, zeroed=False),
-            allocate(2 * plan.fronts.pivots.max(), zeroed=False),
+            stack,
+            LD,
             x,
         )
         ldlt.substitute_back(plan.fronts, np.flatnonzero(kept), self._panels, self._L, x)
