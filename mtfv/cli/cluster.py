@@ -27,7 +27,9 @@ def connected(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask; install mtfv with its extra 'dask'.") from None
+        raise InputError(
+            "--scheduler needs Dask; in mtfv's folder, run: pip install '.[dask]'"
+        ) from None
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

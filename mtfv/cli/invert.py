@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="OUT.nc",
-        help="save after every iteration; the same command resumes from it",
+        help="save after every iteration; the same command resumes it, any other replaces it",
     )
     add_plot_option(parser, "save a figure of the section")
     add(
@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--static-shifts", action="store_true", help="solve for each station's static shifts")
 
     add = parser.add_argument_group("model").add_argument
-    either = "a resistivity, a model file or an earlier result"
+    either = "a resistivity, a TOML model file or an earlier result"
     add("--start", metavar="MODEL", help=f"{either} to start from")
     add("--reference", metavar="MODEL", help=f"{either} whose structure costs nothing")
     add(

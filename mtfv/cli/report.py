@@ -133,8 +133,9 @@ def describe_cells(mesh: "TensorMesh", conductivity: NDArray[np.float64]) -> Ite
 def describe_inversion(result: "Inversion") -> Iterator[str]:
     """How well it fits, and where it does not."""
     steps = result.history.sizes["iteration"] - 1
+    status = "unfinished" if result.status == "running" else result.status
     data, cells = int(result.residuals.count()), result.conductivity.size
-    yield f"RMS {result.rms:.3f} for {data} data after {steps} iterations: {result.status}"
+    yield f"RMS {result.rms:.3f} for {data} data at iteration {steps}: {status}"
     if np.isfinite(result.mesh_error):
         yield f"The mesh of {cells} cells accounts for an RMS of {result.mesh_error:.2f}"
     worst = result.misfit("station").to_series().nlargest(3)

@@ -45,7 +45,7 @@ def triangulate(earth: Earth, survey: Survey) -> SimplexMesh:
         import pythoncdt as cdt
     except ImportError:
         raise ImportError(
-            "triangulate needs pythoncdt; install mtfv with its extra 'triangles'."
+            "triangulate needs pythoncdt; in mtfv's folder, run: pip install '.[triangles]'"
         ) from None
     scene = scene_for_a_mesh(earth, survey)
     section, reach = scene.section, Reach(scene.section, survey.frequencies, scene.x, scene.z)

@@ -92,8 +92,8 @@ def _parse(path: FilePath, suffix: str, text: str) -> Any:
         from mt_metadata.transfer_functions import TF
     except ImportError:
         raise InputError(
-            f"{path}: {suffix} files need mt-metadata; install the extra 'formats' with "
-            'pip install "mtfv[formats]".'
+            f"{path}: {suffix} files need mt-metadata; in mtfv's folder, run: "
+            "pip install '.[formats]'"
         ) from None
     logger.disable("mt_metadata")
     try:

@@ -85,7 +85,8 @@ def inversion(
         shown = np.quantile(shown, [0.005, 0.995])
     clim = view.color_limits(clim, shown if len(shown) else resistivity[: cells.ground])
     check_title(title)
-    title = f"RMS {result.rms:.2f}" if title is None else title
+    if title is None:
+        title = f"RMS {result.rms:.2f}" + "; pale where the data see little" * bool(veil.any())
 
     [ax] = panels(ax, title)
     if cells.layered:
@@ -94,8 +95,12 @@ def inversion(
         )
         return titled(ax, title)
     section(result.mesh, result.conductivity, xlim=xlim, zlim=zlim, clim=clim, ax=ax)
-    white = np.stack([*np.ones((3, *veil.shape)), veil], axis=-1)
-    ax.pcolormesh(np.broadcast_to(cells.x, cells.z.shape), cells.z, white, rasterized=True)
+    # Paled colours are drawn solid, since a translucent veil would show the cells' seams.
+    paled = ax.collections[-1].to_rgba(resistivity) * (1 - veil[..., None]) + veil[..., None]
+    paled[..., 3] = veil > 0
+    ax.pcolormesh(
+        np.broadcast_to(cells.x, cells.z.shape), cells.z, paled.clip(0, 1), rasterized=True
+    )
     view.frame(ax, xlim, zlim, data.x.values, data.z.values)
     if data.station.dtype.kind in "UO" and len(data.x) <= _MOST_NAMES:
         within = data.isel(station=(data.x.values > xlim[0]) & (data.x.values < xlim[1]))

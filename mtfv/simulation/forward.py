@@ -40,7 +40,7 @@ def forward(
         One of layers alone is solved exactly.
     survey : Survey
     rtol : float, optional
-        From 1e-4 up to 1. Apparent resistivity is within `rtol`, relatively, phase within
+        1e-4 to below 1. Apparent resistivity is within `rtol`, relatively, phase within
         `rtol` / 2 radians, and the tipper within `rtol`.
     workers : int, optional
         The number of threads, by default one for each core.

@@ -91,7 +91,7 @@ def test_an_empty_folder_and_a_foreign_suffix_are_refused(tmp_path):
 def test_without_mt_metadata_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "mt_metadata.transfer_functions", None)
     (tmp_path / "a.xml").write_text("<EM_TF></EM_TF>")
-    with pytest.raises(InputError, match=r"mtfv\[formats\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[formats\]"):
         read_site(tmp_path / "a.xml")
 
 
