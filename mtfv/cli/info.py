@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _description(arguments: argparse.Namespace) -> Iterator[str]:
     from mtfv.cli import report
-    from mtfv.data.diagnostics import layout_doubts, value_doubts
+    from mtfv.data.diagnostics import layout_doubts, stray_phases, value_doubts
     from mtfv.io.netcdf import netcdf_kind
     from mtfv.io.profiles import profile_format
 
@@ -60,7 +60,7 @@ def _description(arguments: argparse.Namespace) -> Iterator[str]:
         data = load_data(arguments)
         yield f"{path}: a profile" + (f" ({profile_format(path)})" if path.is_file() else "")
         yield from report.describe_profile(data)
-        for doubt in (*layout_doubts(data), *value_doubts(data)):
+        for doubt in (*layout_doubts(data), *value_doubts(data), *stray_phases(data)):
             warn(doubt)
 
 
@@ -68,6 +68,7 @@ def _sites(arguments: argparse.Namespace) -> Iterator[str]:
     """A bad file among good ones is a finding here, and no reason to stop."""
     from mtfv import checks
     from mtfv.cli import report
+    from mtfv.data.diagnostics import stray_phases
 
     if arguments.strike is not None:
         checks.finite("--strike", arguments.strike, "degrees")
@@ -89,5 +90,7 @@ def _sites(arguments: argparse.Namespace) -> Iterator[str]:
     except InputError as error:
         warn(str(error))
         return
+    for doubt in stray_phases(data):
+        warn(doubt)
     yield from ["", "As a profile" + ", with the strike estimated" * (arguments.strike is None)]
     yield from report.describe_profile(data, stations=False)

@@ -71,6 +71,16 @@ def value_doubts(data: xr.Dataset) -> Iterator[str]:
         yield f"There is no apparent resistivity or phase at {listed(names[odd])}."
 
 
+def stray_phases(data: xr.Dataset) -> Iterator[str]:
+    """Single phases outside the first quadrant, which are too common to warn of unasked."""
+    counts = ((data["phase"] < 0) | (data["phase"] > 90)).sum(["mode", "frequency"]).values
+    if counts.any():
+        yield (
+            f"Phases lie outside 0 to 90 degrees at {listed(data['station'].values[counts > 0])} "
+            f"({counts.sum()} in all). On land a 2D earth hardly gives those; they may be noise."
+        )
+
+
 def _medians(values: xr.DataArray) -> NDArray[np.float64]:
     """By station, with NaN for one that has no values."""
     rows = values.transpose("station", ...).values.reshape(values.sizes["station"], -1)

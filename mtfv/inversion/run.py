@@ -21,6 +21,7 @@ from mtfv.physics.grid import Floats
 
 # The RMS that the mesh may account for, as a share of the misfit. It adds 3 % to that, in squares.
 _MESH_SHARE = 0.25
+_MOST_OUTLIERS = 0.15  # A plain misfit can never leave so many beyond three times itself.
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +178,15 @@ def _report(result: Inversion, most: int) -> None:
             f"little on this one, at RMS {result.rms:.3g}. The worst stations are {named}. The "
             "data may be 3D or noisier than their errors; try static shifts, the robust misfit, a "
             "higher error floor, or leaving stations out."
+        )
+    outliers = float(
+        (abs(result.residuals) > 3 * max(misfit, result.target_rms)).sum()
+        / result.residuals.count()
+    )
+    if outliers > _MOST_OUTLIERS:
+        warn(
+            f"The robust misfit all but ignores {outliers:.0%} of the data, too many to be "
+            "outliers. The model explains only the rest; raise the error floor to take them all in."
         )
     if result.mesh_error > 2 * _MESH_SHARE * max(misfit, result.target_rms):
         warn(

@@ -124,3 +124,10 @@ def test_forward_writes_edi_files_and_netcdf(command):
     assert_allclose(mtfv.to_profile(mtfv.read_sites("made")).apparent_resistivity, 100, rtol=0.01)
     assert command("forward", "model.toml", "-o", "a.nc").status == 0
     assert_allclose(mtfv.read_profile("a.nc").phase, 45, atol=0.3)
+
+
+def test_info_names_a_single_phase_outside_the_first_quadrant(command, sites):
+    data = mtfv.to_profile(mtfv.read_sites("line"), 0)
+    data.phase.values[0, 0, 1] = -20
+    mtfv.write_profile(data, "stray.csv")
+    assert f"degrees at '{data.station.values[1]}' (1 in all)" in command("info", "stray.csv").out

@@ -55,6 +55,13 @@ def test_static_shifts_and_outliers_give_back_the_model_and_the_shifts():
     assert all(60 < resistivity_at(result, x, -100) < 170 for x in range(-2100, 2101, 600))
 
 
+def test_a_robust_fit_that_ignores_much_of_the_data_says_so():
+    data = observe(LAYERED, (0,), noise=0.02)
+    data.apparent_resistivity.values[1] *= 1000.0 ** np.resize([1, -1], (8, 1))
+    with pytest.warns(AccuracyWarning, match="all but ignores 25% of the data"):
+        assert invert(data, robust=True).converged
+
+
 def test_noise_beyond_the_errors_ends_at_a_smooth_model_and_names_the_worst_station():
     data = observe(noise=0.12)
     data.phase.values[:, ::2, 5] += 25
