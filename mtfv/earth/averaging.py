@@ -12,7 +12,11 @@ _LEAK = 0.3
 
 
 def cell_medium(section: Section, grid: Grid) -> Medium:
-    """Each cell's material, or the average of its materials."""
+    """Each cell's material, or the average of its materials, for a grid in the user's x."""
+    if grid.dim == 1:
+        grid = Grid.structured(*np.meshgrid([-1.0, 1.0], grid.nodes[:, 1]))
+    else:
+        grid = Grid(grid.nodes - np.array([section.origin, 0]), grid.cells, grid.lattice)
     medium = section.medium.of(section.materials(*grid.centres.T))
     low, high = grid.nodes.min(axis=0), grid.nodes.max(axis=0)
     slack = rounding(grid.nodes) + rounding(np.array(section.origin)) + 2 * section.precision

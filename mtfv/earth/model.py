@@ -13,7 +13,7 @@ from mtfv.earth.averaging import cell_medium
 from mtfv.earth.parts import FARTHEST, Layer, Polygon, Rectangle, checked_resistivity
 from mtfv.earth.section import Section
 from mtfv.errors import InputError, warn
-from mtfv.physics.grid import AIR_LIMIT, Floats, Grid
+from mtfv.physics.grid import AIR_LIMIT, Floats
 from mtfv.physics.medium import MU, STRIKE, Medium
 from mtfv.physics.meshes import MESH_KINDS, grid_of
 
@@ -129,15 +129,9 @@ class Earth:
 
     def _medium(self, mesh: Any) -> Medium:
         checks.instance("mesh", mesh, *MESH_KINDS)
-        section = self._section
-        if mesh.dim == 2:
-            grid = grid_of(mesh)
-            grid = Grid(grid.nodes - [section.origin, 0], grid.cells, grid.lattice)
-        elif mesh.dim == 1 and section.layered:
-            grid = Grid.structured(*np.meshgrid([-1.0, 1.0], mesh.nodes_x))
-        else:
+        if mesh.dim != 2 and not (mesh.dim == 1 and self._section.layered):
             raise InputError(f"mesh is {mesh.dim}D; this earth needs a 2D one, in x and z.")
-        return cell_medium(section, grid)
+        return cell_medium(self._section, grid_of(mesh))
 
 
 def _listed(name: str, given: Any, *kinds: type) -> tuple[Any, ...]:

@@ -15,7 +15,7 @@ from mtfv.physics.medium import Medium
 from mtfv.physics.sources import Layers
 
 AIR, SEA = 0, 1
-_AIR_RESISTIVITY = 1e8
+AIR_RESISTIVITY = 1e8
 
 # Where an edge without an end is taken to end.
 ENDLESS = 1e18
@@ -68,7 +68,7 @@ class Section:
         rocks = [_properties(rock) for rock in (*layers, *bodies)]
         distinct = list(dict.fromkeys(rocks))
         self._numbers = np.array([SEA + 1 + distinct.index(rock) for rock in rocks])
-        fluids = _AIR_RESISTIVITY, sea_resistivity or layers[0].resistivity
+        fluids = AIR_RESISTIVITY, sea_resistivity or layers[0].resistivity
         table = np.array([*(_properties(Rock(fluid)) for fluid in fluids), *distinct]).T
         self.medium = Medium(table[:-1], table[-1] if table[-1].any() else None)
 

@@ -7,7 +7,7 @@ import numpy as np
 from mtfv import checks
 from mtfv.earth.model import Earth
 from mtfv.earth.parts import Layer, Polygon, Rectangle, checked_resistivity
-from mtfv.earth.section import SEA
+from mtfv.earth.section import AIR_RESISTIVITY, SEA
 from mtfv.errors import InputError
 from mtfv.inversion.grid import Cells
 from mtfv.inversion.modelling import Parameters
@@ -54,7 +54,9 @@ def fixed_conductivity(
             raise InputError(f"fixed[{index}], {body}, holds no cell's centre in the ground.")
         fixed[inside] = 1 / np.max(body.resistivity)
     above = z[cells.ground :]
-    fixed[cells.ground :] = np.where(above < 0, 1 / (sea_resistivity or 1e8), 1e-8)
+    fixed[cells.ground :] = 1 / np.where(
+        above < 0, sea_resistivity or AIR_RESISTIVITY, AIR_RESISTIVITY
+    )
     if not np.isnan(fixed).any():
         raise InputError("fixed covers the whole model, which leaves nothing to invert for.")
     return fixed

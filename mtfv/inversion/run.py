@@ -89,7 +89,7 @@ class Run:
                     and split == 1
                     and mesh_error > _MESH_SHARE * max(state.history[-1].misfit, self.target)
                 ):
-                    split, search, mesh_error, ended = 2, self._search(2), np.nan, False
+                    split, search, mesh_error = 2, self._search(2), np.nan
                     finer = replace(state, response=search.modelling.response(state.model))
                     state = search.record(finer, state.history[-1].beta, 0)
                     continue

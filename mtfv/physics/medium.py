@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from mtfv.physics.grid import Floats, Indices
+from mtfv.physics.grid import AIR_LIMIT, Floats, Indices, Mask
 from mtfv.physics.network import A_XX, A_XZ, A_ZZ, C
 
 MODES = ("te", "tm")
@@ -35,6 +35,11 @@ class Medium:
     def dipping(self) -> bool:
         """Whether any cell's axes are tilted."""
         return bool(self.properties[XZ].any())
+
+    @property
+    def insulating(self) -> Mask:
+        """Which cells conduct so little that they are air if they connect to the top."""
+        return self.properties[:MU].max(axis=0) <= AIR_LIMIT
 
     def of(self, cells: Indices) -> "Medium":
         """The medium of some of the cells."""

@@ -1,6 +1,5 @@
 """A user's background for the secondary field, laid on a simulation's grid."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,6 @@ from mtfv import checks
 from mtfv.earth.averaging import cell_medium
 from mtfv.earth.model import Earth
 from mtfv.errors import InputError
-from mtfv.physics.grid import AIR_LIMIT, Grid
-from mtfv.physics.medium import MU
 from mtfv.physics.sources import Background
 from mtfv.simulation.problem import Geometry
 
@@ -34,12 +31,8 @@ def check_formulation(formulation: Any, background: Any) -> None:
 def laid_on(geometry: Geometry, earth: Earth, modes: tuple[str, ...]) -> Background:
     """The background in the cells of a geometry, if the two agree on where the air is."""
     grid, layers = geometry.grid, earth._section.layers()
-    if grid.dim == 1:
-        cells = Grid.structured(*np.meshgrid([-1.0, 1.0], grid.nodes[:, 1]))
-    else:
-        cells = replace(grid, nodes=grid.nodes - np.array([earth._section.origin, 0]))
-    medium = cell_medium(earth._section, cells)
-    air, surface = grid.air(medium.properties[:MU].max(axis=0) <= AIR_LIMIT), layers.tops[0]
+    medium = cell_medium(earth._section, grid)
+    air, surface = grid.air(medium.insulating), layers.tops[0]
 
     top, next_down = geometry.columns[0].levels[:2]
     if air[grid.bottom.cells].any() or surface - top > top - next_down:

@@ -21,8 +21,8 @@ from mtfv.earth.section import AIR
 from mtfv.errors import InputError, warn
 from mtfv.physics import placement
 from mtfv.physics.equation import Complex
-from mtfv.physics.grid import AIR_LIMIT, Floats, Grid, Mask
-from mtfv.physics.medium import MU, Medium
+from mtfv.physics.grid import Floats, Grid, Mask
+from mtfv.physics.medium import Medium
 from mtfv.physics.meshes import grid_of
 from mtfv.physics.sources import Background
 from mtfv.simulation.advice import Adviser
@@ -317,7 +317,7 @@ class Simulation(BaseSimulation):
         self._set_model(m)
         setup, stated = self._prepared(), self._stated()
         medium = self._medium(stated)
-        insulating = medium.properties[:MU].max(axis=0) <= AIR_LIMIT
+        insulating = medium.insulating
         dipping, geometry, request = 6 in map(len, stated.values()), setup.geometry, setup.request
         dipping |= self.background is not None and self.background._section.medium.dipping
         if (

@@ -129,3 +129,20 @@ def test_the_figures_show_the_result():
     )
     assert mtfv.plot.fit(result, ["s3"]).axes[0].get_title().startswith("s3: RMS")
     plt.close("all")
+
+
+def test_a_run_that_moves_to_a_finer_mesh_resumes_to_the_same_result(tmp_path, monkeypatch):
+    usual = block_inversion()
+    monkeypatch.setattr("mtfv.inversion.run._MESH_SHARE", 0.9 * usual.mesh_error)
+    whole = mtfv.invert(observe())
+    assert whole.converged
+    assert whole.mesh.n_cells == 4 * usual.mesh.n_cells
+    assert whole.mesh_error < usual.mesh_error / 2
+
+    def interrupt(result):
+        if result.history.step[-1] == 0:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        mtfv.invert(observe(), checkpoint=tmp_path / "a.nc", progress=interrupt)
+    assert_same(mtfv.invert(observe(), checkpoint=tmp_path / "a.nc"), whole)
