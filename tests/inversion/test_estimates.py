@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from discretize import TensorMesh
 from synthetic import BLOCK, observe
 
 import mtfv
@@ -11,13 +12,19 @@ from mtfv.inversion.objective.misfit import DataMisfit
 LAYERED = Earth([Layer(100, 500), Layer(5, 500), Layer(300)])
 
 
-def test_the_mesh_error_closely_bounds_the_distance_from_the_exact_response():
+def test_the_mesh_error_is_that_of_the_finest_cells_and_the_prediction_is_far_closer():
     result = invert(observe(LAYERED, (0,)), modes="te")
     layers = 1 / result.conductivity[::-1], result.mesh.h[0][:0:-1]
     exact = mtfv.layered_impedance(*layers, result.observed.frequency)
-    change = np.log(exact / result.predicted.impedance.values.ravel()) / 0.05
-    truth = np.sqrt(np.mean(abs(change) ** 2) / 2)
-    assert truth < result.mesh_error < 4 * truth
+    halved = TensorMesh([np.repeat(result.mesh.h[0] / 2, 2)], result.mesh.origin)
+    survey = Survey(result.observed.frequency, modes="te")
+    finest = mtfv.Simulation1D(halved, survey, sigma=result.conductivity.repeat(2)).response()
+    on_halved, predicted = (
+        np.sqrt(np.mean(abs(np.log(exact / one.impedance.values.ravel()) / 0.05) ** 2) / 2)
+        for one in (finest, result.predicted)
+    )
+    assert result.mesh_error == pytest.approx(on_halved, rel=0.1)
+    assert predicted < 0.1 * on_halved
     again = result.evaluate(result.conductivity)
     assert (again.rms, again.mesh_error) == pytest.approx((result.rms, result.mesh_error))
 

@@ -114,7 +114,7 @@ def test_stations_stay_on_the_seafloor_of_an_inversion():
     floor = [(-5000, -800), (5000, -1200)]
     survey = Survey([0.1, 0.01], [-2000, 2000])
     data = forward(Earth([Layer(2)], (), floor, 0.3), survey)
-    result = mtfv.invert(data, topography=floor, sea_resistivity=0.3, reference=2, max_iterations=1)
+    result = mtfv.invert(data, topography=floor, sea_resistivity=0.3, max_iterations=1)
     again = forward(result, survey)
     np.testing.assert_allclose(again.z, [-920, -1080])
     assert distance(again, data) < 0.03

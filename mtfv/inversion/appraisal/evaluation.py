@@ -44,7 +44,7 @@ def evaluated(stored: xr.Dataset, cells: DrapedMesh, model: Any) -> xr.Dataset:
     predictions = [_predicted(misfit, response, shifts.values) for response in responses]
     predicted, mesh_error = predictions[0], np.nan
     if len(predictions) > 1:
-        predicted = extrapolated(*predictions)
+        predicted = extrapolated(misfit, *predictions)
         mesh_error = root_mean_square(misfit.difference(predicted, predictions[1]))
     residuals = misfit.residuals(*predicted)
 

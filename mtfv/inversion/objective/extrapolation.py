@@ -6,22 +6,27 @@ import numpy as np
 
 from mtfv.arrays import Floats
 from mtfv.inversion.objective.forward_model import Correction, ForwardModel, Predicted
-from mtfv.inversion.objective.misfit import root_mean_square
+from mtfv.inversion.objective.misfit import DataMisfit, root_mean_square
 from mtfv.inversion.objective.simulator import ROUGH_PER_DECADE
 from mtfv.parallel import Pool
 
-# Errors fall as the cells' size to this power. It is below the scheme's 2, as the fields are
-# singular at the corners of cells that differ.
-_ORDER = 1.6
+# Errors fall as the cells' size to these powers. TM's is below the scheme's 2, as its electric
+# field is singular at the corners of cells that differ.
+_ORDERS = {"te": 2.0, "tm": 1.6, "det": 1.7}
 _LEFT = 0.5  # what an extrapolation leaves, as a share of what it removes
 # What may be left in a datum: this share of its error, or else the following in each component.
 _SHARE = 0.25
 _NEGLIGIBLE = np.array([0.02 / np.log(10), np.degrees(0.01), 0.005, 0.005])
 
 
-def extrapolated(coarse: Predicted, fine: Predicted, *, ratio: float = 2) -> Predicted:
-    """The limit of two predictions, whose cells' sizes are in this `ratio`."""
-    return Correction.between(coarse, fine).applied(fine, 1 / (ratio**_ORDER - 1))
+def extrapolated(
+    misfit: DataMisfit, coarse: Predicted, fine: Predicted, ratio: float = 2
+) -> Predicted:
+    """The limit of two predictions of some data, whose cells' sizes are in this `ratio`."""
+    orders = np.array([_ORDERS[mode] for mode in misfit.data.mode.values])[:, None, None]
+    log_factor, term = Correction.between(coarse, fine)
+    left = Correction(log_factor / (ratio**orders - 1), term / (ratio ** _ORDERS["te"] - 1))
+    return left.applied(fine)
 
 
 def without_mesh_error(
@@ -40,7 +45,7 @@ def without_mesh_error(
     for split in range(2, finest + 1):
         coarser = finer
         finer = ForwardModel(misfit, parameters, split, ROUGH_PER_DECADE).predict(m, pool).data
-        limit = extrapolated(coarser, finer, ratio=split / (split - 1))
+        limit = extrapolated(misfit, coarser, finer, split / (split - 1))
         removed = misfit.difference(limit, finer)
         yield Correction.between(first, limit).applied(exact), root_mean_square(removed)
         if (_LEFT * abs(removed) < allowed).all():

@@ -29,9 +29,9 @@ class Correction(NamedTuple):
         """That which turns the `old` into the `new`."""
         return cls(np.log1p((new[0] - old[0]) / old[0]), new[1] - old[1])
 
-    def applied(self, data: Predicted, times: float = 1) -> Predicted:
-        """Any prediction, corrected so many `times`."""
-        return data[0] * np.exp(times * self.log_factor), data[1] + times * self.term
+    def applied(self, data: Predicted) -> Predicted:
+        """Any prediction, corrected."""
+        return data[0] * np.exp(self.log_factor), data[1] + self.term
 
 
 @dataclass(eq=False)

@@ -21,7 +21,7 @@ SEA = {"topography": [(-40e3, -2000), (0, 0)], "sea_resistivity": 0.3}
 @cache
 def coast():
     survey = mtfv.Survey(np.geomspace(0.03, 0.001, 8), [-70e3, -50e3, -30e3, 20e3])
-    return mtfv.forward(mtfv.Earth([mtfv.Layer(1000)], **SEA), survey, rtol=0.03)
+    return mtfv.forward(mtfv.Earth([mtfv.Layer(700)], **SEA), survey, rtol=0.03)
 
 
 @cache
@@ -31,7 +31,7 @@ def unstarted():
 
 def test_the_start_is_the_true_half_space_although_apparent_resistivities_are_far_from_it():
     assert np.median(coast().apparent_resistivity) < 300
-    assert unstarted().resistivity(0, -5000) == pytest.approx(1000)
+    assert unstarted().resistivity(0, -5000) == pytest.approx(700, rel=0.03)  # as the data
 
 
 def test_a_large_tippers_floor_is_that_of_the_fields_dip():
