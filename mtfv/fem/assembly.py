@@ -5,6 +5,7 @@ there, and the right-hand side is -iωI v at the current.
 The region is so deep that no field reaches its bottom.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,7 +18,7 @@ from mtfv.earth.section import AIR
 from mtfv.earth.stations import Stations
 from mtfv.fem.basis import Polynomials, entries, products, reference_matrices
 from mtfv.fem.outline import top_sides
-from mtfv.fem.receivers import Instruments, PolynomialProjection
+from mtfv.fem.receivers import PolynomialProjection
 from mtfv.fem.triangulation import MATERIAL, Triangulation
 from mtfv.physics.coefficients import (
     A_XZ,
@@ -28,11 +29,27 @@ from mtfv.physics.coefficients import (
     coupling_coefficients,
     term_weights,
 )
+from mtfv.physics.conductivity import Medium
 from mtfv.physics.transfer import require_field
 from mtfv.solver.factors import Factors, Systems, solve
-from mtfv.solver.lanes import Lanes, allocate, combine, pack, unpack
+from mtfv.solver.lanes import WIDTH, Lanes, allocate, combine, pack, unpack
 from mtfv.solver.ordering import CellTree
 from mtfv.solver.plan import Plan, analyse_in_order
+
+SCREENED = 8  # factors of e lost on the way to a station, from which H - 1 would lose H's digits
+
+
+def material_coefficients(medium: Medium, modes: Modes, omega: Floats) -> NDArray[Any]:
+    """The `weak_form`'s, as (4 or 10, n_frequencies if they differ or else 1, n_materials)."""
+    tables = []
+    for w in omega if medium.dispersive else omega[:1]:
+        table = np.vstack([coefficients(medium, mode, 2, w) for mode in modes])
+        table[C, AIR] = 0  # A true insulator, however resistive the rocks are.
+        if len(modes) == 2:
+            table[4 : 4 + A_XZ, AIR] = 2 * abs(table[4:]).max()
+            table = np.vstack([table, *coupling_coefficients(medium.at(w), 2)[: B_Z + 1]])
+        tables.append(table)
+    return np.stack(tables, axis=1)
 
 
 def weak_form(space: Polynomials, cells: NDArray[Any], omega: Floats) -> list[tuple[Any, Any]]:
@@ -87,16 +104,25 @@ class ElementSystem:
             self.plans[degree] = analyse_in_order(self.space.pattern(degree), size, *ordering)
         return self.plans[degree]
 
-    def batch(self, omega: Floats, screened: Mask) -> "PolynomialBatch":
-        """Up to `WIDTH` frequencies. At those `screened`, hardly any field reaches some station."""
+    def moved(self, stations: Stations, nodes: Complex) -> "ElementSystem":
+        """The same unknowns and plans, with the `nodes` elsewhere and `stations` in other rocks."""
+        other = copy(self)
+        other.stations, other.space = stations, self.space.moved(nodes)
+        return other
+
+    def batches(self, frequencies: Floats, screened: Mask) -> list["PolynomialBatch"]:
+        """Those of some frequencies. At the `screened`, hardly any field reaches some station."""
+        parts = [slice(i, i + WIDTH) for i in range(0, len(frequencies), WIDTH)]
+        return [self._batch(2 * np.pi * frequencies[part], screened[part]) for part in parts]
+
+    def _batch(self, omega: Floats, screened: Mask) -> "PolynomialBatch":
         stations, medium, space = self.stations, self.stations.section.medium, self.space
-        rocks = [self._coefficients(w) for w in (omega if medium.dispersive else omega[:1])]
-        cells = np.stack(rocks, axis=1)[..., space.mesh.labels[:, MATERIAL]]
-        if self._projection is None or medium.dispersive:
-            wires = stations.wires if "tm" in self.modes else []
-            places = stations.x + 1j * stations.z
-            instruments = Instruments(places, wires, stations.tilts, stations.precision)
-            self._projection = PolynomialProjection(space, self.modes, cells, instruments)
+        materials = space.mesh.labels[:, MATERIAL]
+        cells = material_coefficients(medium, self.modes, omega)[..., materials]
+        if self._projection is None:
+            self._projection = PolynomialProjection(space, self.modes, cells, stations)
+        else:
+            self._projection = self._projection.changed(space, cells, stations)
 
         form = weak_form(space, cells, omega)
         if medium.dispersive:  # Each frequency's matrix is a term of its own.
@@ -109,16 +135,6 @@ class ElementSystem:
         constant = (~screened & ("tm" in self.modes)).astype(float)
         rest = weights, medium.definite(omega), constant, self._projection
         return PolynomialBatch(self, omega, factors, *rest)
-
-    def _coefficients(self, omega: float) -> NDArray[Any]:
-        """Each material's, as `PolynomialProjection` takes them."""
-        medium = self.stations.section.medium
-        table = np.vstack([coefficients(medium, mode, 2, omega) for mode in self.modes])
-        table[C, AIR] = 0  # A true insulator, however resistive the rocks are.
-        if len(self.modes) == 2:
-            table[4 : 4 + A_XZ, AIR] = 2 * abs(table[4:]).max()
-            table = np.vstack([table, *coupling_coefficients(medium.at(omega), 2)[: B_Z + 1]])
-        return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,13 +219,33 @@ class PolynomialBatch:
             rhs.reshape(plan.size, -1, *rhs.shape[1:]),
             None if whole else needed,
         )
-        u, fixed = unpack(x[needed].swapaxes(0, 1), len(self.omega)), self.system.fixed[needed]
-        own = needed[fixed] % space.fields == np.arange(space.fields)[:, None]
-        u[..., fixed] = own & (needed[fixed] < space.size(1)) & (not self.system.stations.line)
-        u[:, -1, fixed] *= 1 - self.constant[:, None]
-        fields = self.projection(self.omega, u, self.constant)
+        fields = self.projection(self.omega, self.unknowns(x, needed), self.constant)
         require_field(self.omega, fields)
         return PolynomialSolution(degree, x, factors, fields)
+
+    def unknowns(self, x: Lanes, numbers: Indices) -> Complex:
+        """Some of a solution's `x` by frequency and polarisation, with the fixed values."""
+        system, space = self.system, self.system.space
+        u, fixed = unpack(x[numbers].swapaxes(0, 1), len(self.omega)), system.fixed[numbers]
+        own = numbers[fixed] % space.fields == np.arange(space.fields)[:, None]
+        u[..., fixed] = own & (numbers[fixed] < space.size(1)) & (not system.stations.line)
+        u[:, -1, fixed] *= 1 - self.constant[:, None]
+        return u
+
+    def dual_sources(self, goals: Complex) -> Lanes:
+        """∂(Σ `goals` x fields)/∂u, by polarisation, the projection's unknowns and goal."""
+        return pack(self.projection.adjoint(self.omega, goals).transpose(1, 2, 3, 0))
+
+    def duals(self, solution: PolynomialSolution, sources: Lanes) -> Lanes:
+        """The fields λ for which A λ is one polarisation's `dual_sources`."""
+        size = len(solution.x)
+        needed, fixed = self._needed(size), self.system.fixed[:size]
+        x = allocate(size, sources.shape[1])
+        x[needed] = _scale(solution.degree) * sources[: len(needed)]
+        x[fixed] = 0
+        solution.factors.solve(x, needed)
+        x[fixed] = 0
+        return x
 
     def _needed(self, size: int) -> Indices:
         return self.projection.numbers[self.projection.numbers < size]
@@ -224,19 +260,13 @@ class PolynomialBatch:
         polarisations. The result is (n_frequencies, n_goals, n_triangles).
         """
         space, fixed = self.system.space, self.system.fixed
-        sources = pack(self.projection.adjoint(self.omega, goals).transpose(1, 2, 3, 0))
         local = space.local(higher.degree), reference_matrices(higher.degree, space.fields)
         sums = allocate(len(space.numbers), len(goals))
-        for k in range(space.fields):
-            changes = allocate(len(higher.x), 1 + len(goals))
-            for solution, combined in ((higher, np.add), (lower, np.subtract)):
-                size = len(solution.x)
-                needed, adjoint = self._needed(size), allocate(size, len(goals))
-                adjoint[needed] = _scale(solution.degree) * sources[k, : len(needed)]
-                adjoint[fixed[:size]] = 0
-                solution.factors.solve(adjoint, needed)
-                combined(changes[:size, 0], solution.x[:, k], out=changes[:size, 0])
-                combined(changes[:size, 1:], adjoint, out=changes[:size, 1:])
-            changes[fixed[: len(changes)]] = 0
-            sums += products(*local, self.factors, self.weights, changes)
+        for k, sources in enumerate(self.dual_sources(goals)):
+            u, duals, size = allocate(len(higher.x)), self.duals(higher, sources), len(lower.x)
+            u[:] = higher.x[:, k]
+            u[:size] -= lower.x[:, k]
+            u[fixed[: len(u)]] = 0
+            duals[:size] -= self.duals(lower, sources)
+            sums += products(*local, self.factors, self.weights, u, duals)
         return unpack(sums, len(self.omega)).swapaxes(1, 2)

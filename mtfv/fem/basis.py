@@ -7,6 +7,7 @@ staggered scheme.
 Coupled modes have two fields. Their functions alternate, and `reference_matrices` has three blocks.
 """
 
+from copy import copy
 from functools import cache, cached_property
 from typing import Any
 
@@ -112,6 +113,14 @@ class Polynomials:
             self._sizes.append(int(start + n_edges + n * (k - 2)))
         self.numbers, self.boundary = np.hstack(numbers), np.transpose(boundary)
 
+    def moved(self, nodes: Complex) -> "Polynomials":
+        """The same functions, with the mesh's `nodes` at other x + iz."""
+        other, points = copy(self), self.mesh.points.copy()
+        points[:, 0], points[:, 1] = nodes.real, nodes.imag
+        other.mesh = self.mesh._replace(points=points)
+        vars(other).pop("_gradients", None)
+        return other
+
     def size(self, degree: int) -> int:
         """The number of unknowns up to a degree."""
         return self.fields * self._sizes[degree]
@@ -188,16 +197,15 @@ class Polynomials:
 
 
 def products(
-    local: Indices, matrices: Floats, factors: NDArray[Any], weights: Complex, x: Lanes
+    local: Indices, matrices: Floats, factors: NDArray[Any], weights: Complex, u: Lanes, v: Lanes
 ) -> Lanes:
-    """Each triangle's part of -vᵀ A u, where `x`, (n, 1 + n_sides), holds u and then each v.
+    """Each triangle's part of -vᵀ A u, for each of the `v`, which are (n, n_sides).
 
     A has these `weights`, (n_frequencies, n_terms), on the `factors` of `entries`.
     """
-    found, room = allocate(len(local), x.shape[1] - 1), allocate(len(matrices) + local.shape[1])
-    _products(
-        np.ascontiguousarray(local), matrices, _by_triangle(factors), pack(weights), x, room, found
-    )
+    found, room = allocate(len(local), v.shape[1]), allocate(len(matrices) + local.shape[1])
+    local = np.ascontiguousarray(local)
+    _products(local, matrices, _by_triangle(factors), pack(weights), u, v, room, found)
     return found
 
 
@@ -207,11 +215,12 @@ def _products(
     matrices: Floats,
     factors: Complex,
     weights: Lanes,
-    x: Lanes,
+    u: Lanes,
+    v: Lanes,
     room: Lanes,
     found: Lanes,
 ) -> None:
-    n, width, count = local.shape[1], x.shape[1], len(matrices)
+    n, width, count = local.shape[1], v.shape[1], len(matrices)
     for triangle in range(len(local)):
         for k in range(count):
             factor = spread(0j)
@@ -219,7 +228,7 @@ def _products(
                 factor = minus_product(factor, spread(factors[triangle, t, k]), load(weights, t))
             store(room, k, factor)
         for i in range(n):
-            store(room, count + i, load(x, local[triangle, i] * width))
+            store(room, count + i, load(u, local[triangle, i]))
         for i in range(n):
             row = spread(0j)
             for k in range(count):
@@ -230,12 +239,9 @@ def _products(
                             total, spread(matrices[k, i, j] + 0j), load(room, count + j)
                         )
                 row = minus_product(row, load(room, k), total)
-            for side in range(1, width):
-                place, v = (
-                    triangle * (width - 1) + side - 1,
-                    load(x, local[triangle, i] * width + side),
-                )
-                store(found, place, load(found, place) + row * v)
+            for side in range(width):
+                place, own = triangle * width + side, load(v, local[triangle, i] * width + side)
+                store(found, place, load(found, place) + row * own)
 
 
 def _by_triangle(factors: NDArray[Any]) -> Complex:

@@ -4,8 +4,7 @@ With A u = b and fields P u, a result T changes by T' dP u - λᵀ (dA u - db), 
 A motion of the nodes changes A as other rocks would, so one formula serves for both.
 """
 
-from copy import copy
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,22 +12,26 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from mtfv.arrays import Complex, Floats, Indices
-from mtfv.earth.stations import TOUCHING, Stations
-from mtfv.fem.assembly import ElementSystem, PolynomialBatch, PolynomialSolution, _scale, weak_form
-from mtfv.fem.basis import Polynomials, products, reference_matrices
-from mtfv.fem.motion import as_complex, as_rows, gradient_of
-from mtfv.fem.receivers import Instruments, PolynomialProjection
+from mtfv.fem.assembly import (
+    PolynomialBatch,
+    PolynomialSolution,
+    material_coefficients,
+    weak_form,
+)
+from mtfv.fem.basis import products, reference_matrices
+from mtfv.fem.motion import altered, as_complex, gradient_of, lifts
+from mtfv.fem.receivers import PolynomialProjection
 from mtfv.fem.triangulation import MATERIAL
 from mtfv.physics.coefficients import A_XX, A_XZ, A_ZZ, C
 from mtfv.physics.conductivity import Medium
 from mtfv.physics.transfer import transfer_derivative
-from mtfv.solver.lanes import Lanes, allocate, pack, unpack
+from mtfv.solver.lanes import Lanes, pack, unpack
 
 _STEP = 1e-5  # the strain by which the receivers are differenced
 _ELSEWHERE = 1e-3  # that step over the most by which it may strain other triangles
 _STILL = 1e-9  # of the greatest strain, below which that of the receivers is rounding
-_MASS = 1  # its place in the weak form
 _AT_ONCE = 32  # dual fields, which then take about the memory of the factors
+_MOST_CHANGES = 1e7  # bytes of coefficients' changes at once, of which the work takes ten times
 
 
 class Rates(NamedTuple):
@@ -42,116 +45,81 @@ class Rates(NamedTuple):
     media: list[Medium]
     steps: Floats
 
-
-def altered(stations: Stations, medium: Medium, shifts: Complex | None = None) -> Stations:
-    """The stations over other rocks. Those on the ground ride on its points' `shifts`."""
-    section = copy(stations.section)
-    section.medium = medium
-    if shifts is None or not shifts.any():
-        other = replace(stations, section=section)
-        vars(other)["wires"] = stations.wires
-        return other
-    section.terrain = section.terrain + as_rows(shifts)
-    x, z = stations.places.T
-    z = np.where(z == stations.section.elevation(x), section.elevation(x), z)
-    line = stations.line and replace(stations.line, z=float(z[-1]))
-    return replace(stations, section=section, z=z[: len(stations.x)], line=line)
-
-
-def lifts(stations: Stations, shifts: Complex) -> Floats:
-    """How far the stations' `places` rise, for each row of `shifts` of the terrain's points."""
-    medium, z = stations.section.medium, stations.places[:, 1]
-    return np.array([altered(stations, medium, row).places[:, 1] - z for row in shifts])
-
-
-def bends(stations: Stations) -> Floats:
-    """The radians by which the ground bends under each station that lies on it without a dipole."""
-    terrain, x = as_complex(stations.section.terrain), stations.x
-    angles = np.diff(np.angle(np.diff(terrain)), prepend=0, append=0)
-    bare = (stations.dipoles == 0) & (stations.z == stations.section.elevation(x))
-    return bare * ((abs(x[:, None] - terrain.real) < TOUCHING) @ angles)
-
-
-def moved(system: ElementSystem, stations: Stations, nodes: Complex) -> ElementSystem:
-    """The same unknowns and plans, for other stations and with the `nodes` elsewhere."""
-    other, space = copy(system), copy(system.space)
-    vars(space).pop("_gradients", None)
-    space.mesh = space.mesh._replace(points=np.c_[as_rows(nodes), space.mesh.points[:, 2:]])
-    other.stations, other.space, other._projection = stations, space, None
-    return other
+    def parts(self, size: int) -> Iterator["Rates"]:
+        """Those of so many parameters at a time."""
+        for k in range(0, len(self.steps), size):
+            some, media = slice(k, k + size), self.media[2 * k : 2 * (k + size)]
+            yield Rates(self.nodes[some], self.terrain[some], media, self.steps[some])
 
 
 def derivatives(
     batch: PolynomialBatch, solution: PolynomialSolution, rates: Rates, wanted: Indices
 ) -> Complex:
     """Those of the flattened results, (n_frequencies, n_results, n_parameters), if `wanted`."""
-    system, omega, n = batch.system, batch.omega, len(batch.omega)
-    degree, space = solution.degree, system.space
-    u, fixed = unpack(solution.x.swapaxes(0, 1), n), np.flatnonzero(system.fixed[: len(solution.x)])
-    own = (fixed % space.fields == np.arange(space.fields)[:, None]) & (fixed < space.size(1))
-    u[..., fixed] = own & (not system.stations.line)
-    u[:, -1, fixed] *= 1 - batch.constant[:, None]
+    system, omega, space = batch.system, batch.omega, batch.system.space
+    stations, materials = system.stations, space.mesh.labels[:, MATERIAL]
+    u = batch.unknowns(solution.x, np.arange(len(solution.x)))
+    cells = material_coefficients(stations.section.medium, system.modes, omega)[..., materials]
+    slopes = transfer_derivative(solution.fields, with_fields=bool(stations.line))
+    # Frequencies are solved side by side, so one dual field serves a result at all of them.
+    n_results = slopes.shape[0] // len(omega)
+    goals = sp.csr_array(sp.hstack([sp.eye_array(n_results)] * len(omega)) @ slopes)
 
-    def table(medium: Medium) -> NDArray[Any]:
-        other = copy(system)
-        other.stations = altered(system.stations, medium)
-        return np.stack([other._coefficients(w) for w in omega[: n if dispersive else 1]], axis=1)
+    def by_parameters(rates: Rates) -> Complex:
+        tables = np.stack([material_coefficients(m, system.modes, omega) for m in rates.media], 2)
+        of_rocks = ((tables[:, :, ::2] - tables[:, :, 1::2]) / rates.steps[:, None])[..., materials]
+        strains = gradient_of(rates.nodes, as_complex(space.mesh.points), space.mesh.corners)
+        form = weak_form(space, of_rocks + _strained(cells[:, :, None], *strains), omega)
 
-    dispersive = system.stations.section.medium.dispersive
-    materials = space.mesh.labels[:, MATERIAL]
-    cells = table(system.stations.section.medium)[..., materials]
-    tables = np.stack([table(medium) for medium in rates.media], axis=2)
-    changes = (tables[:, :, ::2] - tables[:, :, 1::2]) / rates.steps[:, None]
-    strains = gradient_of(rates.nodes, as_complex(space.mesh.points), space.mesh.corners)
+        direct = _at_receivers(batch, u, cells, of_rocks, rates, abs(np.array(strains)).sum(axis=0))
+        found = (slopes @ direct.reshape(len(direct), -1).T).reshape(len(omega), n_results, -1)
+        for some in (wanted[k : k + _AT_ONCE] for k in range(0, len(wanted), _AT_ONCE)):
+            own = goals[some].toarray().reshape(len(some), *solution.fields.shape)
+            for polarisation, sources in enumerate(batch.dual_sources(own)):
+                duals = batch.duals(solution, sources)
+                found[:, some] += _through_matrix(batch, solution, form, u, polarisation, duals)
+                if stations.line:
+                    found[:, some] += _through_source(batch, rates, duals)
+        return found
 
-    slopes = transfer_derivative(solution.fields, with_fields=bool(system.stations.line))
-    direct = _at_receivers(batch, u, cells, changes, rates, strains)
-    found = (slopes @ direct.reshape(len(direct), -1).T).reshape(n, -1, len(direct))
-    geometric = _strained(cells[:, :, None], *strains)
-    form = weak_form(space, changes[..., materials] + geometric, omega)
-    each = sp.csr_array(sp.hstack([sp.eye_array(found.shape[1])] * n))
-    needed = batch.projection.numbers
-    for some in (wanted[k : k + _AT_ONCE] for k in range(0, len(wanted), _AT_ONCE)):
-        goals = (each[some] @ slopes).toarray().reshape(len(some), *solution.fields.shape)
-        sides = pack(batch.projection.adjoint(omega, goals).transpose(1, 2, 3, 0))
-        for polarisation, side in enumerate(sides):
-            x = allocate(len(solution.x), 1 + len(some))
-            x[needed, 1:] = _scale(degree) * side
-            x[fixed] = 0
-            solution.factors.solve(x, needed)
-            x[fixed] = 0
-            x[:, 0] = pack(u[:, polarisation])
-            constant = batch.constant * (polarisation == space.fields - 1)
-            found[:, some] += _through_matrix(space, degree, form, x, constant)
-            if system.stations.line:
-                found[:, some] += _through_source(batch, rates, x[:, 1:])
-    return found
+    at_once = max(int(_MOST_CHANGES / cells.nbytes), _AT_ONCE)
+    return np.concatenate([by_parameters(part) for part in rates.parts(at_once)], axis=2)
 
 
 def _through_matrix(
-    space: Polynomials, degree: int, form: list[tuple[Any, Any]], x: Lanes, constant: Floats
+    batch: PolynomialBatch,
+    solution: PolynomialSolution,
+    form: list[tuple[Any, Any]],
+    u: Complex,
+    polarisation: int,
+    duals: Lanes,
 ) -> Complex:
-    """-λᵀ dA u by frequency, λ and parameter, where `x` has u less a `constant`, and each λ."""
-    local, matrices = space.local(degree), reference_matrices(degree, space.fields)
-    ones, found = np.ones((1, len(local), 1)), np.zeros((1, 1, 1), complex)
-    for term, (weight, factors) in sorted(enumerate(form), key=lambda one: one[0] == _MASS):
-        if term == _MASS:  # It comes last, as it alone needs the constant, which costs u digits.
-            x[space.fields - 1 : space.size(1) : space.fields, 0] += pack(constant[:, None])
+    """-λᵀ dA u by frequency, λ and parameter, where `form` is that of dA."""
+    space, (stiffness, mass, *coupling) = batch.system.space, form
+    local = space.local(solution.degree)
+    matrices = reference_matrices(solution.degree, space.fields)
+    x, ones = pack(u[:, polarisation]), np.ones((1, len(local), 1))
+
+    def integrals(weight: Complex, factors: NDArray[Any]) -> Iterator[Complex]:
         for k in np.flatnonzero(factors.any(axis=(0, 1, 2))):
-            parts = products(local, matrices[[k]], ones, weight[:, None], x)
-            found = found + np.ascontiguousarray(factors[..., k]) @ unpack(parts, len(weight))
-    return found.swapaxes(1, 2)
+            parts = products(local, matrices[[k]], ones, weight[:, None], x, duals)
+            yield np.ascontiguousarray(factors[..., k]) @ unpack(parts, len(weight))
+
+    found = np.zeros((1, 1, 1), complex)
+    for term in (stiffness, *coupling):
+        found = sum(integrals(*term), found)
+    # TM's constant would cost u's gradient its digits, and only the mass sees it.
+    if polarisation == space.fields - 1:
+        x[polarisation : space.size(1) : space.fields] += pack(batch.constant[:, None])
+    return sum(integrals(*mass), found).swapaxes(1, 2)
 
 
 def _through_source(batch: PolynomialBatch, rates: Rates, duals: Lanes) -> Complex:
     """The same for λᵀ db, where a line current drifts within its triangle."""
     space, stations, steps = batch.system.space, batch.system.stations, rates.steps[:, None]
     assert stations.line
-    cell = space.mesh.locate(stations.places[-1:])
-    [numbers], (values, by_x, by_z) = (
-        space.numbers[cell],
-        space.at(cell, stations.places[-1:])[:, 0],
-    )
+    cell = space.mesh.locate(place := stations.places[-1:])
+    numbers, (values, by_x, by_z) = space.numbers[cell[0]], space.at(cell, place)[:, 0]
     drift = 1j * (lifts(stations, steps * rates.terrain) / steps)[:, -1]
     drift -= rates.nodes[:, numbers[:3]] @ values[:3]
     change = stations.line.strength(batch.omega)[..., None] * np.outer(by_x - 1j * by_z, drift).real
@@ -181,37 +149,34 @@ def _at_receivers(
     cells: NDArray[Any],
     changes: NDArray[Any],
     rates: Rates,
-    strains: Any,
+    strain: Floats,
 ) -> Complex:
-    """Each parameter's dP u, by a difference for the few that touch the receivers' triangles."""
-    system, stations, mesh = batch.system, batch.system.stations, batch.system.space.mesh
-    nodes, materials = as_complex(mesh.points), mesh.labels[:, MATERIAL]
+    """Each parameter's dP u, by a difference for the few that touch the receivers' triangles.
 
-    def fields(step: float, k: int) -> Complex:
-        at = altered(stations, stations.section.medium, step * rates.terrain[k])
-        space = moved(system, at, nodes + step * rates.nodes[k]).space
-        wires = at.wires if "tm" in system.modes else []
-        instruments = Instruments(at.x + 1j * at.z, wires, at.tilts, at.precision)
-        rocks = cells + step * changes[:, :, k][..., materials]
-        projection = PolynomialProjection(space, system.modes, rocks, instruments)
+    `changes` and `strain` are those of the `cells`' rocks and of their shapes, by parameter.
+    """
+    space, stations, mesh = batch.system.space, batch.system.stations, batch.system.space.mesh
+
+    def fields(projection: PolynomialProjection) -> Complex:
         return projection(batch.omega, u[..., projection.numbers], batch.constant)
 
-    used = np.isin(mesh.corners, batch.projection.numbers // system.space.fields).all(axis=1)
+    # How fast each parameter changes what the receivers see, relatively.
+    used = np.isin(mesh.corners, batch.projection.numbers // space.fields).all(axis=1)
     measured = np.arange(len(cells)) % 4 != C  # No receiver depends on c.
-    changes = changes * measured[:, None, None, None]
-    scales = abs(cells[measured][..., used]).max(axis=0)[:, None]
-    of_rocks = (abs(changes[..., materials[used]]) / scales).max(axis=(0, 1, 3))
-    strain, sizes = abs(strains[0]) + abs(strains[1]), mesh.sizes[used]
+    scales, sizes = abs(cells[..., used][measured]).max(axis=0)[:, None], mesh.sizes[used]
+    of_rocks = (abs(changes[..., used][measured]) / scales).max(axis=(0, 1, 3))
     of_nodes = (strain[:, used] + abs(rates.nodes[:, mesh.corners[used, 0]]) / sizes).max(axis=1)
     if (~stations.buried & (stations.z != stations.section.elevation(stations.x))).any():
         of_nodes += abs(rates.terrain).max(axis=1) / sizes.max()  # A shallow wire bends with it.
 
-    before = batch.projection(batch.omega, u[..., batch.projection.numbers], batch.constant)
+    before = fields(batch.projection)
     found = np.zeros((len(strain), *before.shape), complex)
-    for k in np.flatnonzero(of_rocks + of_nodes > _STILL * strain.max(axis=1)).tolist():
+    for k in np.flatnonzero(of_rocks + of_nodes > _STILL * strain.max(axis=1)):
         step = _STEP / max(of_rocks[k], of_nodes[k], _ELSEWHERE * strain[k].max())
-        # Between equal rocks, any change may make a receiver take the other side of a contact.
-        start = step * (of_rocks[k] > 0)
-        first: Complex = fields(start, k) if start else before
-        found[k] = np.subtract(fields(start + step, k), first) / step
+        after = batch.projection.changed(
+            space.moved(as_complex(mesh.points) + step * rates.nodes[k]),
+            cells + step * changes[:, :, k],
+            altered(stations, stations.section.medium, step * rates.terrain[k]),
+        )
+        found[k] = (fields(after) - before) / step
     return found

@@ -10,15 +10,14 @@ import numpy as np
 
 from mtfv.arrays import Complex, Floats, Indices
 from mtfv.earth.stations import TOUCHING, Stations
-from mtfv.fem.assembly import ElementSystem, PolynomialBatch, PolynomialSolution
-from mtfv.fem.derivatives import Rates, altered, bends, derivatives, lifts, moved
-from mtfv.fem.motion import Contacts, NodeMotion, Parts
+from mtfv.fem.assembly import SCREENED, ElementSystem, PolynomialBatch, PolynomialSolution
+from mtfv.fem.derivatives import Rates, derivatives
+from mtfv.fem.motion import Contacts, NodeMotion, Parts, altered, bends, lifts
 from mtfv.fem.problem import BandAnswer, BandProblem
 from mtfv.parallel import Pool
 from mtfv.physics.coefficients import MODES, Modes
 from mtfv.physics.conductivity import MU, XZ, Medium
 from mtfv.physics.transfer import H, by_mode, distance
-from mtfv.solver.lanes import WIDTH
 
 # Factors by which a triangle or a skin depth has changed.
 _TRUSTED = 1.15  # Up to this the caution of the error estimate covers it, if the change is slight.
@@ -26,7 +25,6 @@ _FARTHEST = 2.5  # Up to this the degree below tells whether the mesh still serv
 _SLIGHT = 5  # tolerances; a mesh that was not made for a change may miss a tenth of it
 _KINK = 0.3  # radians for each unit of the tolerance, by which the ground may bend under a station
 _GROWTH = 1.5  # the most by which the difference from the degree below may grow, past the tolerance
-_SCREENED = np.exp(-8)  # the H at a station below which H - 1 would lose its digits
 _BLUR = 1e-7  # of a station's triangles; a shorter wire would have too few digits in its direction
 
 
@@ -39,27 +37,23 @@ class _Band:
         buried = (stations.z < stations.section.surface(stations.x)).any()
         covered = "tm" in problem.modes and buried
         self._screened = np.full(len(problem.band.solved), covered)
-        batches = self._batched(self._system)
         if covered:
-            fields = np.concatenate([batch.fields(answer.degree) for batch in batches])
-            self._screened = abs(fields[:, H - 3]).min(axis=1) < _SCREENED
-        measuring = batches[0].projection.numbers // self._system.space.fields
-        self.motion = NodeMotion(contacts, answer.mesh, stations.places, measuring)
-        self.memory = (
-            len(batches) * len(answer.mesh.labels) * problem.bytes_per_triangle(answer.degree)
-        )
-
-    def move(self, stations: Stations, displacements: Complex | float, strain: float) -> None:
-        self._batches = self._batched(
-            moved(self._system, stations, self.motion.nodes + displacements)
-        )
-        self._strain = strain
+            fields = np.concatenate([b.fields(answer.degree) for b in self._batched(self._system)])
+            self._screened = abs(fields[:, H - 3]).min(axis=1) < np.exp(-SCREENED)
+        self._batches, self._strain = self._batched(self._system), 1.0
         self._solutions: list[PolynomialSolution] = []
+        measuring = self._batches[0].projection.numbers // self._system.space.fields
+        self.motion = NodeMotion(contacts, answer.mesh, stations.places, measuring)
+        each = len(answer.mesh.labels) * problem.bytes_per_triangle(answer.degree)
+        self.memory = len(self._batches) * each
+
+    def move(self, stations: Stations, displacements: Complex, strain: float) -> None:
+        system = self._system.moved(stations, self.motion.nodes + displacements)
+        self._batches, self._strain = self._batched(system), strain
+        self._solutions = []
 
     def _batched(self, system: ElementSystem) -> list[PolynomialBatch]:
-        omega = 2 * np.pi * self.problem.band.solved
-        parts = [slice(i, i + WIDTH) for i in range(0, len(omega), WIDTH)]
-        return [system.batch(omega[part], self._screened[part]) for part in parts]
+        return system.batches(self.problem.band.solved, self._screened)
 
     def _unsettled(self, batches: list[PolynomialBatch], values: Complex) -> Floats:
         """At each frequency, how far the degree below is from the `values`."""
@@ -75,10 +69,11 @@ class _Band:
     def values(self, *, keep: bool) -> Complex | None:
         """The results, unless they may have left the tolerance."""
         problem, degree = self.problem, self._answer.degree
-        self._solutions = [batch.solve(degree) for batch in self._batches if keep]
-        fields = [one.fields for one in self._solutions] or [
-            b.fields(degree) for b in self._batches
-        ]
+        if keep:
+            self._solutions = [batch.solve(degree) for batch in self._batches]
+            fields = [solution.fields for solution in self._solutions]
+        else:
+            fields = [batch.fields(degree) for batch in self._batches]
         values = problem.band.interpolated(solved := problem.results(np.concatenate(fields)))
         change = problem.worst(distance(values, self._answer.values)).max()
         if self._strain <= _TRUSTED and change <= _SLIGHT * problem.rtol:
@@ -92,10 +87,8 @@ class _Band:
         found = [
             derivatives(*own, rates, wanted) for own in zip(self._batches, solutions, strict=True)
         ]
-        self._solutions, shape = (
-            [],
-            (len(self.problem.band.solved), self._answer.values.shape[1], -1),
-        )
+        self._solutions = []
+        shape = len(self.problem.band.solved), self._answer.values.shape[1], -1
         return self.problem.band.interpolated(np.concatenate(found).reshape(shape))
 
 
@@ -119,9 +112,10 @@ class KeptMeshes:
         shortest = min(m.lengths.reshape(-1, 3)[m.locate(stations.places)].min() for m in meshes)
         section.precision = max(section.precision, _BLUR * shortest)
         self._stations = replace(stations, section=section)
-        self._bands = [_Band(problem, answer, self._contacts) for problem, answer in answers]
-        for band in self._bands:
-            band.move(self._stations, 0, 1)
+        self._bands = [
+            _Band(replace(problem, stations=self._stations), answer, self._contacts)
+            for problem, answer in answers
+        ]
         self._now = stations
 
     def _displacements(self, shifts: Complex) -> tuple[Complex, list[Complex], Floats]:
@@ -191,8 +185,7 @@ class KeptMeshes:
         return found.reshape(*found.shape[:3], -1, len(steps))
 
     def _each(self, tasks: list[Callable[[], Any]]) -> list[Any]:
-        problem = self._bands[0].problem
-        return list(self._pool.run(tasks, problem.memory))
+        return list(self._pool.run(tasks, self._bands[0].problem.memory))
 
     def _gathered(self, found: list[Complex]) -> Complex:
         """By mode and frequency. A later band was solved where an earlier one was too rough."""

@@ -1,9 +1,10 @@
-"""How the contacts of an earth move with its corners, and a mesh's nodes with the contacts.
+"""How the contacts of an earth move with its corners, and stations and nodes with the contacts.
 
 Points and displacements are complex numbers, x + iz. Displacements have a row for each other earth.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -16,8 +17,9 @@ from scipy.spatial import KDTree
 from mtfv.arrays import Complex, Floats, Indices, Mask
 from mtfv.earth.model import Earth, section_of
 from mtfv.earth.section import AIR, SEA, Section, outline_of
+from mtfv.earth.stations import TOUCHING, Stations
 from mtfv.fem.triangulation import MATERIAL, Triangulation
-from mtfv.physics.conductivity import with_coupling
+from mtfv.physics.conductivity import Medium, with_coupling
 
 _PARALLEL = 1e-12  # the square of the angle below which lines have no crossing to follow
 _WELD = 2e-9  # of a sloping line's length; a section bends it to a corner within half of that
@@ -82,6 +84,38 @@ class Parts(Section):
         return as_complex(end - start)
 
 
+def altered(stations: Stations, medium: Medium, shifts: Complex) -> Stations:
+    """The stations over other rocks. Those on the ground ride on its points' `shifts`."""
+    section = copy(stations.section)
+    section.medium = medium
+    if not shifts.any():
+        other = replace(stations, section=section)
+        vars(other)["wires"] = stations.wires
+        return other
+    section.terrain = section.terrain + as_rows(shifts)
+    x, z = stations.places.T
+    z = np.where(z == stations.section.elevation(x), section.elevation(x), z)
+    line = stations.line and replace(stations.line, z=float(z[-1]))
+    return replace(stations, section=section, z=z[: len(stations.x)], line=line)
+
+
+def lifts(stations: Stations, shifts: Complex) -> Floats:
+    """How far the stations' `places` rise, for each row of `shifts` of the terrain's points."""
+    medium, z = stations.section.medium, stations.places[:, 1]
+    raised = np.zeros((len(shifts), len(z)))
+    for row in np.flatnonzero(shifts.any(axis=1)):
+        raised[row] = altered(stations, medium, shifts[row]).places[:, 1] - z
+    return raised
+
+
+def bends(stations: Stations) -> Floats:
+    """The radians by which the ground bends under each station that lies on it without a dipole."""
+    terrain, x = as_complex(stations.section.terrain), stations.x
+    angles = np.diff(np.angle(np.diff(terrain)), prepend=0, append=0)
+    bare = (stations.dipoles == 0) & (stations.z == stations.section.elevation(x))
+    return bare * ((abs(x[:, None] - terrain.real) < TOUCHING) @ angles)
+
+
 class Contacts:
     """The edges of some `parts`. Each vertex follows all the lines that pass through it.
 
@@ -113,11 +147,11 @@ class Contacts:
             (self.vertices[self._vertex] - corners[lines[line, 0]]) / self._vectors
         ).real
         self._by_vertex = sp.csr_array(
-            (np.ones(len(line)), (np.arange(len(line)), self._vertex)),
-            (len(line), len(self.vertices)),
+            (np.ones(len(line)), (self._vertex, np.arange(len(line)))),
+            (len(self.vertices), len(line)),
         )
-        self._count = np.maximum(self._by_vertex.sum(axis=0), 1)
-        alignment = abs((self._vectors / abs(self._vectors)) ** 2 @ self._by_vertex) / self._count
+        self._count = np.maximum(self._by_vertex.sum(axis=1), 1)
+        alignment = abs(self._by_vertex @ (self._vectors / abs(self._vectors)) ** 2) / self._count
         self._crossed = (1 - alignment > _PARALLEL) & (self._count > 1)
         distance, self._corner = KDTree(as_rows(corners)).query(as_rows(self.vertices))
         self._at_corner = distance <= 2 * parts.gap
@@ -137,7 +171,7 @@ class Contacts:
 
         # Least squares: Σ n Re(n̄ δ) = (count δ + Σn² δ̄) / 2 = Σ n miss.
         moves, count = shifts[:, self._corner] * self._at_corner, self._count
-        pull, squares = (normals * misses(moves)) @ self._by_vertex, normals**2 @ self._by_vertex
+        pull, squares = ((self._by_vertex @ v.T).T for v in (normals * misses(moves), normals**2))
         determinant = np.maximum(count**2 - abs(squares) ** 2, _PARALLEL)
         to_crossing = 2 * (count * pull - squares * pull.conj()) / determinant
         moves = moves + np.where(self._crossed, to_crossing, pull / count)
@@ -157,9 +191,10 @@ class Contacts:
 
     def within(self, moves: Complex | float, nodes: Complex) -> Mask:
         """Which edges and vertices may reach into the box around some `nodes`."""
-        points, box = as_rows(self.vertices + moves), as_rows(nodes)
+        points, x, z = as_rows(self.vertices + moves), nodes.real, nodes.imag
         ends = np.r_[points[self.edges], np.stack([points, points], axis=1)]
-        low, high = box.min(axis=0) - self.parts.gap, box.max(axis=0) + self.parts.gap
+        low, high = np.array([(x.min(), z.min()), (x.max(), z.max())])
+        low, high = low - self.parts.gap, high + self.parts.gap
         return ((ends.max(axis=1) > low) & (ends.min(axis=1) < high)).all(axis=1)
 
 

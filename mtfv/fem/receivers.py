@@ -3,6 +3,9 @@
 Points and vectors are complex numbers here, x + iz.
 """
 
+from collections.abc import Callable
+from copy import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from mtfv.arrays import Complex, Floats, Indices
+from mtfv.earth.stations import Stations
 from mtfv.fem.basis import Polynomials
 from mtfv.fem.triangulation import Triangulation
 from mtfv.physics.coefficients import A_XX, A_XZ, A_ZZ, B_X, B_Z, C, Modes, polarisation_scales
@@ -18,21 +22,15 @@ from mtfv.physics.transfer import HZ, E, H
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
-class Instruments(NamedTuple):
-    """The stations' `places`, the `wires` of their dipoles, and their magnetometers' `tilts`."""
-
-    places: Complex
-    wires: list[Floats]
-    tilts: Floats  # radians
-    precision: float  # the length below which rounding blurs them
-
-
 class _Terms(NamedTuple):
-    """Each adds weights x one field's coefficients in a triangle to one row of the fields."""
+    """Each adds weights x one field's coefficients in a triangle to one row of the fields.
+
+    `weights` turns the rocks of the `triangles` into (1 or n_frequencies, n, n_local).
+    """
 
     rows: Indices
     triangles: Indices
-    weights: NDArray[Any]  # (1 or n_frequencies, n, n_local)
+    weights: Callable[[NDArray[Any]], NDArray[Any]]
     field: int
 
 
@@ -49,25 +47,47 @@ class PolynomialProjection:
     """
 
     def __init__(
-        self, space: Polynomials, modes: Modes, coefficients: NDArray[Any], instruments: Instruments
+        self, space: Polynomials, modes: Modes, rocks: NDArray[Any], stations: Stations
     ) -> None:
-        """`coefficients` is (4, 1 or n_frequencies, n_triangles).
+        """`rocks` has the equation's coefficients, (4, 1 or n_frequencies, n_triangles).
 
         Coupled modes have TE's four, TM's four and the coupling's.
         """
-        self._modes, n = modes, len(instruments.places)
-        terms = _te(space, coefficients[:4], instruments) if "te" in modes else []
+        self._modes, self._first_rocks, self._stations, n = modes, rocks, stations, len(stations.x)
+        terms = _te(space, rocks, stations) if "te" in modes else []
         if "tm" in modes:
-            own = _tm(space, coefficients[4 * modes.index("tm") :], instruments)
+            own = _tm(space, rocks, stations)
             terms += [part._replace(rows=part.rows + 3 * n * modes.index("tm")) for part in own]
         local = np.vstack([space.fields * space.numbers[t.triangles] + t.field for t in terms])
         self.numbers, columns = np.unique(local, return_inverse=True)
         self._columns = columns.reshape(local.shape)
         self._rows = np.concatenate([part.rows for part in terms])
-        self._weights = np.concatenate([part.weights for part in terms], axis=1)
         self._coupling = (self._rows >= 3 * n) & (local[:, 0] % 2 == 0)
         self._by_row = _summing(self._rows, 3 * n * space.fields)
         self._by_unknown = _summing(self._columns.ravel(), len(self.numbers))
+        self._terms, self._nodes = terms, np.unique(local[:, :3] // space.fields)
+        self._points = space.mesh.points[self._nodes]
+        self._weights = self._weights_in(rocks)
+
+    def changed(
+        self, space: Polynomials, rocks: NDArray[Any], stations: Stations
+    ) -> "PolynomialProjection":
+        """The same for other rocks, and for nodes and stations that may have moved.
+
+        A station stays on its side of a contact, so that its fields are smooth in the rocks.
+        """
+        still = (
+            np.array_equal(space.mesh.points[self._nodes], self._points)
+            and np.array_equal(stations.z, self._stations.z)
+            and np.array_equal(stations.section.terrain, self._stations.section.terrain)
+            and stations.precision == self._stations.precision
+        )
+        other = copy(self) if still else type(self)(space, self._modes, self._first_rocks, stations)
+        other._weights = other._weights_in(rocks)
+        return other
+
+    def _weights_in(self, rocks: NDArray[Any]) -> NDArray[Any]:
+        return np.hstack([part.weights(rocks[..., part.triangles, None]) for part in self._terms])
 
     def _scales(self, omega: Floats) -> Complex:
         """By frequency, polarisation, mode, field and station. TE's H is a flux over iω."""
@@ -110,54 +130,58 @@ class PolynomialProjection:
         return (self._by_unknown @ terms.T).T.reshape(*by_row.shape[:3], -1)
 
 
-def _te(space: Polynomials, coefficients: NDArray[Any], instruments: Instruments) -> list[_Terms]:
-    places, n = instruments.places, len(instruments.places)
+def _te(space: Polynomials, rocks: NDArray[Any], stations: Stations) -> list[_Terms]:
+    places, n = stations.x + 1j * stations.z, len(stations.x)
     station = np.arange(n).repeat(2)
-    points, along = places[station], 0.5 * np.exp(-1j * instruments.tilts[station])
+    points, along = places[station], 0.5 * np.exp(-1j * stations.tilts[station])
     # Where μ does not change nor does the gradient, which the resistive side has best.
-    steps = instruments.precision * np.tile([-8 + 128j, 8 + 128j], n)
+    steps = stations.precision * np.tile([-8 + 128j, 8 + 128j], n)
     below, above = (_located(space.mesh, points + step) for step in (-steps, steps))
-    a, c = coefficients[A_ZZ, 0], abs(coefficients[C, 0])
+    a, c = rocks[A_ZZ, 0], abs(rocks[C, 0])
     found = np.where((a[below] == a[above]) & (c[below] < c[above]), below, above)
-    functions, a = space.at(found, np.c_[points.real, points.imag]), coefficients[..., found, None]
+    functions = space.at(found, np.c_[points.real, points.imag])
     return [
-        _values(space, E, places, len(a[0]), 0),
-        _Terms(H * n + station, found, _flux(a, 1j * along, functions), 0),
-        _Terms(HZ * n + station, found, _flux(a, along, functions), 0),
+        _values(space, E, places, 0),
+        _Terms(H * n + station, found, partial(_flux, 1j * along, functions, 0), 0),
+        _Terms(HZ * n + station, found, partial(_flux, along, functions, 0), 0),
     ]
 
 
-def _tm(space: Polynomials, coefficients: NDArray[Any], instruments: Instruments) -> list[_Terms]:
-    places, wires, _, precision = instruments
-    station, points, tangents, share = _along(space.mesh, wires, precision)
+def _tm(space: Polynomials, rocks: NDArray[Any], stations: Stations) -> list[_Terms]:
+    places, precision, field = stations.x + 1j * stations.z, stations.precision, space.fields - 1
+    station, points, tangents, share = _along(space.mesh, stations.wires, precision)
     # E along a contact is the same on both sides, and loses fewer digits in the conductor.
     below, above = (_located(space.mesh, points + s * precision * tangents) for s in (-2j, 2j))
-    a, field = abs(coefficients[A_ZZ, 0]), space.fields - 1
+    a = abs(rocks[4 * field + A_ZZ, 0])
     found, normals = np.where(a[above] < a[below], above, below), 1j * share * tangents
-    functions, a = space.at(found, np.c_[points.real, points.imag]), coefficients[..., found, None]
-    rows = E * len(places) + station
+    functions, rows = space.at(found, np.c_[points.real, points.imag]), E * len(places) + station
     terms = [
-        _values(space, H, places, len(a[0]), field),
-        _Terms(rows, found, _flux(a, normals, functions), field),
+        _values(space, H, places, field),
+        _Terms(rows, found, partial(_flux, normals, functions, field), field),
     ]
     if field:
-        b = normals.real[:, None] * a[4 + B_X] + normals.imag[:, None] * a[4 + B_Z]
-        terms.append(_Terms(rows, found, b * functions[0], 0))
+        terms.append(_Terms(rows, found, partial(_coupled_flux, normals, functions), 0))
     return terms
 
 
-def _values(space: Polynomials, row: int, places: Complex, copies: int, field: int) -> _Terms:
-    """The field that is the unknown itself."""
+def _values(space: Polynomials, row: int, places: Complex, field: int) -> _Terms:
+    """The field that is the unknown itself, in any rocks."""
     found, n = _located(space.mesh, places), len(places)
     values = space.at(found, np.c_[places.real, places.imag])[:1]
-    return _Terms(row * n + np.arange(n), found, values.repeat(copies, axis=0), field)
+    return _Terms(row * n + np.arange(n), found, lambda a: values.repeat(len(a[0]), axis=0), field)
 
 
-def _flux(a: NDArray[Any], normals: Complex, functions: Floats) -> NDArray[Any]:
+def _flux(normals: Complex, functions: Floats, field: int, rocks: NDArray[Any]) -> NDArray[Any]:
     """n·(a grad φ) of each function."""
-    _, dx, dz = functions
+    (_, dx, dz), a = functions, rocks[4 * field :]
     flux_x, flux_z = a[A_XX] * dx + a[A_XZ] * dz, a[A_XZ] * dx + a[A_ZZ] * dz
     return normals.real[:, None] * flux_x + normals.imag[:, None] * flux_z
+
+
+def _coupled_flux(normals: Complex, functions: Floats, rocks: NDArray[Any]) -> NDArray[Any]:
+    """n·b φ of each function."""
+    b = rocks[8:]
+    return (normals.real[:, None] * b[B_X] + normals.imag[:, None] * b[B_Z]) * functions[0]
 
 
 def _summing(places: Indices, size: int) -> sp.csc_array:

@@ -7,19 +7,17 @@ from typing import Any
 import numpy as np
 
 from mtfv.arrays import Complex
-from mtfv.fem.assembly import ElementSystem, PolynomialBatch
+from mtfv.fem.assembly import SCREENED, ElementSystem, PolynomialBatch
 from mtfv.fem.mesh import AdaptiveMesh
 from mtfv.fem.problem import BandProblem
 from mtfv.parallel import Pool
 from mtfv.physics.transfer import error_scales, transfer_derivative
-from mtfv.solver.lanes import WIDTH
 
 _HIGHEST = 7  # degree; beyond it the basis is too ill-conditioned
 _MOST_DEGREES = 5  # on one mesh; after them a finer mesh is cheaper
 _TIGHT = 3e-3  # the tolerance from which degree 2 is too rough to start with
 _COVERED = 1.5  # factors of e lost on the way to a station, from which the same holds
 _FEW_SINGULAR = 0.1  # of the triangles; with more at corners, a low degree saves nothing
-_SCREENED = 8  # factors of e lost on the way to a station, from which H - 1 would lose H's digits
 _WHOLE = 1.4  # the memory of a degree whose factors are all kept, over that of one for data alone
 _GOALS = 2  # dual fields, since one sum of results may cancel by chance
 
@@ -48,11 +46,7 @@ class Solutions:
         self.degrees = range(lowest, min(lowest + _MOST_DEGREES, _HIGHEST + 1))
 
         system = ElementSystem(problem.stations, problem.modes, self.mesh, self.degrees[-1])
-        screened = loss * np.sqrt(solved / solved.max()) > _SCREENED
-        self._batches = [
-            system.batch(2 * np.pi * solved[i : i + WIDTH], screened[i : i + WIDTH])
-            for i in range(0, len(solved), WIDTH)
-        ]
+        self._batches = system.batches(solved, loss * np.sqrt(solved / solved.max()) > SCREENED)
         self._results: dict[int, Complex] = {}
         self._residuals: Complex | None = None
         if self.corners.singular.any():  # The estimate will need them, and they share the factors.

@@ -9,8 +9,7 @@ import numpy as np
 from mtfv.arrays import Complex, Floats
 from mtfv.earth.stations import Stations
 from mtfv.errors import InputError
-from mtfv.fem.derivatives import altered, bends, lifts
-from mtfv.fem.motion import Contacts, Parts, as_complex, as_rows
+from mtfv.fem.motion import Contacts, Parts, altered, as_complex, as_rows, bends, lifts
 from mtfv.physics.coefficients import C, coefficients
 from mtfv.physics.conductivity import MU, XZ
 from mtfv.physics.layered.recursion import recurse
