@@ -20,6 +20,7 @@ from benchmarks.edi import edi
 from benchmarks.error_bars import error_bars
 from benchmarks.measure import Row, at_least, at_most, best_time, in_fresh_process, timed
 from benchmarks.recursive import recursive
+from benchmarks.report import report
 from benchmarks.rival import in_units_of_s
 from benchmarks.rocks import rocks
 from benchmarks.shapes import shapes
@@ -182,6 +183,7 @@ CASES = {
         inversion.long_survey,
         soundings,
         earth_fits,
+        report,
         startup,
     )
 }

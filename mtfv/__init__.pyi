@@ -56,6 +56,7 @@ from .io.sites.files import write_sites as write_sites
 from .physics.layered.plane_wave import layered_derivatives as layered_derivatives
 from .physics.layered.plane_wave import layered_impedance as layered_impedance
 from .physics.line_current import LineCurrent as LineCurrent
+from .report.write import write_report as write_report
 from .simulation.fields import Fields as Fields
 from .simulation.forward import forward as forward
 from .simulation.parametric import ParametricSimulation as ParametricSimulation

@@ -1,8 +1,10 @@
 """Writing a command's outputs one by one, so that a failure in one does not cost the others."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mtfv.cli.terminal import error_text, tell
 from mtfv.errors import warn
@@ -48,6 +50,12 @@ class Delivery:
     def save_draft(self, path: Path, writer: Writer) -> None:
         """The same for a `writer` that writes in place, and so is given a draft."""
         self.save(path, lambda place: write_files({place: writer}))
+
+    def save_figure(self, path: Path | None, draw: Callable[[], Any], **options: Any) -> None:
+        """Draw a figure if there is a `path` for it, and save it with `savefig`'s `options`."""
+        if path:
+            with self.attempt(path):
+                self.save_draft(path, partial(draw().savefig, **options))
 
     def announce(self, output: Output) -> bool:
         """Tell what has become of `output`, and say whether it is where it was asked for."""

@@ -1,12 +1,10 @@
 """What `mtfv invert` makes of a result: its exports, samples, L-curve, figures and page."""
 
 import argparse
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from warnings import catch_warnings
 
 import mtfv
 from mtfv.cli.delivery import Delivery
@@ -18,8 +16,9 @@ from mtfv.cli.options.figures import (
     section_style,
 )
 from mtfv.cli.options.screening import screening_options
+from mtfv.cli.options.values import given_options
 from mtfv.cli.terminal import QUIET_SECONDS
-from mtfv.errors import InputError, kept_warnings
+from mtfv.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,12 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--grid-depth", type=float, metavar="M", help="how far down the GeoTIFF reaches")
     add_plot_option(parser, "save a figure of the section")
     for name, about in _FIGURES.items():
-        parser.add_argument(
-            f"--plot-{name}", type=figure_path, metavar="OUT.png", help=f"save {about}"
-        )
-    parser.add_argument(
-        "--report", type=Path, metavar="OUT.html", help="write one self-contained page on it all"
-    )
+        add(f"--plot-{name}", type=figure_path, metavar="OUT.png", help=f"save {about}")
+    add("--report", type=Path, metavar="OUT.html", help="write one self-contained page on it all")
+    add("--title", metavar="TEXT", help="the report's title")
+    add("--notes", action="append", default=[], metavar="TEXT", help="a paragraph; repeatable")
     add = parser.add_argument_group("uncertainty").add_argument
     add(
         "--samples",
@@ -102,17 +99,20 @@ def output_paths(arguments: argparse.Namespace) -> list[Path]:
             checked_raster(*grid)
         except InputError as error:
             raise InputError(f"--grid-{error}") from None
-    if arguments.report and arguments.report.suffix.lower() not in (".html", ".htm", ""):
-        raise InputError(f"--report {arguments.report} would be HTML; name it .html.")
+    if arguments.report:
+        from mtfv.report.markup import check_name
+
+        check_name("--report", arguments.report)
+    elif arguments.title is not None or arguments.notes:
+        raise InputError("--title and --notes are for the report; give --report.")
     _check_sampling(arguments)
     names = "plot", "plot_fit", "plot_l_curve", "plot_uncertainty", "save_samples", "report"
-    paths = [path for name in names if (path := getattr(arguments, name))]
-    return paths + arguments.export
+    return [*given_options(arguments, *names).values(), *arguments.export]
 
 
 def _sampled(arguments: argparse.Namespace) -> bool:
     names = "samples", "spread", "conductor", "conductance", "plot_uncertainty", "save_samples"
-    return any(getattr(arguments, name) is not None for name in names)
+    return bool(given_options(arguments, *names))
 
 
 def _check_sampling(arguments: argparse.Namespace) -> None:
@@ -199,20 +199,24 @@ class InversionOutputs:
     def write(self, executor: Any) -> None:
         """Write all, and first what needs no more computing, which a job's end may cut short."""
         arguments, result = self.arguments, self.result
+        figure, style = partial(self.delivery.save_figure, dpi=200), inversion_style(arguments)
         for path in arguments.export:
             self._export(path)
-        self._figure(arguments.plot_fit, lambda: mtfv.plot.fit(result, period=arguments.period))
+        figure(arguments.plot_fit, partial(mtfv.plot.fit, result, period=arguments.period))
         if not arguments.hide_unresolved:
-            self._figure(arguments.plot, self._section)
+            figure(arguments.plot, partial(mtfv.plot.inversion, result, **style))
         if _sampled(arguments):
             with self.delivery.attempt("The samples"):
                 self._sample(executor)
+                spread = partial(mtfv.plot.uncertainty, result, self.samples)
+                figure(arguments.plot_uncertainty, partial(spread, **section_style(arguments)))
         if arguments.hide_unresolved:
-            self._figure(arguments.plot, self._section)
-        self._figure(arguments.plot_l_curve, partial(self._l_curve, executor))
+            style["samples"] = self.samples
+            figure(arguments.plot, partial(mtfv.plot.inversion, result, **style))
+        figure(arguments.plot_l_curve, partial(self._l_curve, executor))
         if arguments.report:
             with self.delivery.attempt(arguments.report):
-                page = self._page().encode()
+                page = self._page()
                 self.delivery.save_draft(arguments.report, lambda draft: draft.write_bytes(page))
 
     def _export(self, path: Path) -> None:
@@ -228,11 +232,6 @@ class InversionOutputs:
             beside = data_beside(path)
             if beside.is_file() and beside.stat().st_mtime >= path.stat().st_mtime:
                 self.delivery.wrote(beside)
-
-    def _figure(self, path: Path | None, draw: Callable[[], Any]) -> None:
-        if path:
-            with self.delivery.attempt(path):
-                self.delivery.save_draft(path, partial(draw().savefig, dpi=200))
 
     def _sample(self, executor: Any) -> None:
         from mtfv.io.output import Output
@@ -253,40 +252,20 @@ class InversionOutputs:
             )
         if file:
             self.delivery.announce(file)
-        self._figure(arguments.plot_uncertainty, self._uncertainty)
-
-    def _section(self, **other: Any) -> Any:
-        hide = self.arguments.hide_unresolved
-        options: dict[str, Any] = {"hide": hide, "samples": self.samples}
-        options |= inversion_style(self.arguments)
-        return mtfv.plot.inversion(self.result, **options | section_style(self.arguments) | other)
-
-    def _uncertainty(self) -> Any:
-        return mtfv.plot.uncertainty(self.result, self.samples, **section_style(self.arguments))
 
     def _l_curve(self, executor: Any) -> Any:
         self.l_curve = mtfv.l_curve(self.result, self.arguments.workers, executor)
         return mtfv.plot.l_curve(self.l_curve)
 
-    def _page(self) -> str:
-        from mtfv.plot.layout.view import DIRECTIONS
-        from mtfv.report.page import ReportContent, html_page
-        from mtfv.report.posterior import posterior_figures
+    def _page(self) -> bytes:
+        from mtfv.report.page import Report
 
-        arguments, samples = self.arguments, self.samples
-        with catch_warnings(action="ignore"):  # Making the profile gave them already.
-            tensors = mtfv.phase_tensors(self.sites) if self.sites else None
-        first, *others = arguments.inputs
+        arguments, (first, *others) = self.arguments, self.arguments.inputs
         name = first.resolve().name + f" and {len(others)} more" * bool(others)
-        given = screening_options(arguments)
-        given |= {"--seed": arguments.seed} if samples is not None else {}
-        told = list(dict.fromkeys([*kept_warnings(self.result.attrs), *self.warnings]))
-        directions = DIRECTIONS if arguments.anisotropic else ["strike"]
-        sections = [self._section(direction=one) for one in directions]
-        if samples is not None:
-            asked = arguments.conductor, arguments.conductance, arguments.direction
-            sections += [self._uncertainty(), *posterior_figures(self.result, samples, *asked)]
-        content = ReportContent(
-            name, self.result, self.data, tensors, given, told, samples, self.l_curve
-        )
-        return html_page(content, sections, arguments.period)
+        seed = {} if self.samples is None else {"--seed": arguments.seed}
+        return Report(
+            self.result, self.data, arguments.title or f"Inversion of {name}", arguments.notes,
+            self.samples, self.l_curve, self.sites, arguments.conductor, arguments.conductance,
+            arguments.period, inversion_style(arguments), screening_options(arguments) | seed,
+            self.warnings,
+        ).html()  # fmt: skip

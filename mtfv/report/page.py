@@ -1,174 +1,225 @@
-"""An inversion as one HTML page, which needs no other file and runs no script."""
+"""What an inversion's report says and shows, part by part."""
 
-import base64
-import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+from warnings import catch_warnings
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
+import mtfv
 from mtfv import plot
 from mtfv.data.profiles.decades import dimensionality_table
-from mtfv.data.profiles.mask import mask_record, mask_summary
-from mtfv.display import counted, formatted, html_table, html_text
-from mtfv.inversion.result import Inversion
+from mtfv.data.profiles.mask import REASONS, mask_record, mask_summary
+from mtfv.data.sites.site import Site
+from mtfv.display import counted, formatted, html_table
+from mtfv.errors import kept_warnings
+from mtfv.inversion.occam.steps import CONVERGED, EVALUATED, RUNNING, UNREACHABLE
+from mtfv.inversion.result import Inversion, cells_of, stored_of
+from mtfv.plot.layout.view import DIRECTIONS
 from mtfv.report.edits import edit_table
-from mtfv.report.summaries import describe_inversion, describe_samples, profile_facts
+from mtfv.report.markup import bullets, document, image, paragraph
+from mtfv.report.posterior import posterior_figures
+from mtfv.report.summaries import describe_fit, describe_samples, layer_rows, profile_facts
+from mtfv.report.wording import describe_constraint, option_rows
 
 _FITS_IN_A_FIGURE = 12
-_HEAD = """<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<style>
-body { font: 16px/1.45 system-ui, sans-serif; color: #1b1b1b; background: white;
-       max-width: 54rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccc; break-after: avoid }
-nav a { margin-right: 0.7rem; color: #0072b2; white-space: nowrap }
-img { display: block; max-width: 100%; margin: 1rem auto }
-table { border-collapse: collapse; margin: 1rem 0; font-size: 0.9rem }
-th, td { padding: 0.15rem 0.7rem; border-bottom: 1px solid #e4e4e4 }
-tbody th { font-weight: normal }
-#warnings li { background: #fdf3dc; margin: 0.4rem 0; padding: 0.3rem 0.6rem }
-</style>"""
+_MOST_FITS = 100  # Stations. Their curves take most of a page's time and size.
+_LARGEST_SPREAD = 2e9  # Cells times data: some 110 stations. At 300 the spread would take a minute.
+_STATUS = {
+    CONVERGED: "The inversion met its goal.",
+    UNREACHABLE: "No model was found that meets the target, so some data are not explained.",
+    RUNNING: "The inversion was stopped early, so this is not its final model.",
+    EVALUATED: "This model was given, and tried on the data and options of an earlier inversion.",
+}
+_UNRECORDED = "The result is from an early release, which did not record them."
+_DECIMALS = {"x": 0, "z": 0, "latitude": 5, "longitude": 5, "easting": 0, "northing": 0}
 
 
 @dataclass(frozen=True)
-class ReportContent:
-    """What a page tells of. `data` are those that `invert` was given, with any `tensors`."""
+class Report:
+    """The checked arguments of `write_report`, and a command's own `flags` and `warnings`."""
 
-    name: str
     result: Inversion
     data: xr.Dataset
-    tensors: xr.Dataset | None
-    screening: Mapping[str, Any]
-    warnings: Sequence[str]
+    title: str | None
+    notes: Sequence[str]
     samples: xr.Dataset | None
     l_curve: xr.Dataset | None
+    sites: Iterable[Site] | None
+    conductor: float | None
+    conductance: Sequence[float] | None
+    period: bool
+    style: Mapping[str, Any]
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
+    def html(self) -> bytes:
+        """The whole page."""
+        result = self.result
+        sources = [one for one in (result, self.samples, self.l_curve) if one is not None]
+        kept = [text for one in sources for text in kept_warnings(one.attrs)]
+        warnings = dict.fromkeys([*kept, *self.warnings])
+        silent = "There were none." if "version" in result.attrs else _UNRECORDED
+        meaning = (
+            "The RMS is the typical gap between measured and modelled data, in units of their "
+            f"errors: about 1 is a good fit. {_STATUS[result.status]} Other models fit as well."
+        )
+        opening = [*map(paragraph, self.notes), bullets(describe_fit(result)), paragraph(meaning)]
+        parts = {
+            "Warnings": [bullets(warnings) or paragraph(silent)],
+            "Section": self._section(),
+            "Layers": self._layers(),
+            "Constraints": [bullets(map(describe_constraint, result.constraints))],
+            "Stations": self._stations(),
+            "Dimensionality": self._dimensionality(),
+            "Masked data": self._masks(),
+            "Convergence": self._convergence(),
+            "Residuals": self._residuals(),
+            "Fit by station": self._fits(),
+            "Options": self._options(),
+        }
+        return document(self.title or "Magnetotelluric inversion", opening, parts)
 
-def html_page(content: ReportContent, sections: Iterable[Figure], period: bool) -> str:
-    """The page, with the figures of the model's `sections`."""
-    result = content.result
-    parts = {
-        "Warnings": [
-            _list(content.warnings) if content.warnings else _paragraph("There were none.")
-        ],
-        "Section": [*(_image(one, "The model") for one in sections), *_samples(content.samples)],
-        "Stations": _stations(content),
-        "Dimensionality": _dimensionality(content, period),
-        "Masked data": _masks(content.data, period),
-        "Convergence": [
-            _image(plot.convergence(result), "Misfit and roughness by iteration"),
-            "" if content.l_curve is None else _image(plot.l_curve(content.l_curve), "The L-curve"),
-        ],
-        "Fit by station": _fits(result, period),
-        "Options": [html_table(_options(content), whole=True)],
-    }
-    anchors = {heading: heading.lower().replace(" ", "-") for heading in parts}
-    title = f"Inversion of {content.name}"
-    lines = [_HEAD, html_text(title, "title"), html_text(title, "h1")]
-    lines += [_list(describe_inversion(result))]
-    lines += ["<nav>", *(f'<a href="#{anchors[name]}">{name}</a>' for name in parts), "</nav>"]
-    for heading, elements in parts.items():
-        lines += [
-            f'<section id="{anchors[heading]}">',
-            html_text(heading, "h2"),
-            *elements,
-            "</section>",
-        ]
-    return "\n".join([*lines, "</html>\n"])
-
-
-def _samples(samples: xr.Dataset | None) -> Iterator[str]:
-    if samples is not None:
-        yield _paragraph(
+    def _section(self) -> Iterator[str]:
+        result, samples, style = self.result, self.samples, dict(self.style)
+        chosen = style.pop("direction", "strike")
+        if hasattr(result, "layers"):
+            yield paragraph(
+                "This is stitched from 1D models, one under each station. Each takes the earth "
+                "for level layers, so it can mislead near faults and other sideways changes."
+            )
+        note = "Where the model is hatched or grey, the data say little about the resistivity."
+        if samples is None and len(result.conductivity) * result.errors.count() > _LARGEST_SPREAD:
+            # `plot.inversion` judges such a result by its sensitivity, which is at hand.
+            result = Inversion(stored_of(result).assign_attrs(status=EVALUATED))
+            note += " On so long a line, that goes by their sensitivity alone, which marks less."
+        for direction in DIRECTIONS if result.conductivity.ndim > 1 else [chosen]:
+            section = plot.inversion(result, samples=samples, direction=direction, **style)
+            yield image(section, "The model")
+        yield paragraph(note)
+        if samples is None:
+            return
+        yield paragraph(
             f"{describe_samples(samples)}. They approximate the posterior. Their spread is "
             "conditional on the prior: where the data see nothing, it is the prior's alone."
         )
+        shared = {key: style[key] for key in ("xlim", "zlim", "clim", "cmap") if key in style}
+        spread = plot.uncertainty(samples, result, direction=chosen, **shared)
+        yield image(spread, "The median and the spread of the sampled models")
+        for figure in posterior_figures(result, samples, self.conductor, self.conductance, chosen):
+            yield image(figure, "What the sampled models say")
 
+    def _layers(self) -> Iterator[str]:
+        if "depth_low" in getattr(self.result, "layers", ()):
+            yield paragraph(
+                "Each station's layers, from the top down. In brackets are the ranges of "
+                "equivalence: values that fit about as well if the others change to suit."
+            )
+            names, units, *rows = layer_rows(self.result)
+            header = [" ".join(words) for words in zip(names, units, strict=True)]
+            yield html_table(rows, header, align="right", whole=True)
 
-def _stations(content: ReportContent) -> Iterator[str]:
-    data, result = content.data, content.result
-    yield html_table(profile_facts(data).items(), whole=True)
-    if (
-        "longitude" in data.coords
-        and np.isfinite(data.get("latitude", np.nan) + data.longitude).any()
-    ):
-        yield _image(plot.station_map(data), "The stations on the map")
-    shifts, record = result.static_shifts, mask_record(data)
-    columns = {
-        "x (m)": (data["x"], "z.0f"),
-        "z (m)": (data["z"], "z.0f"),
-        "data fitted": (result.residuals.count(["frequency", "mode", "component"]), ".0f"),
-        "impedances masked": ((record["mask_reason"] != "").sum(["mode", "frequency"]), ".0f"),
-        "RMS": (result.misfit("station"), ".2f"),
-    }
-    for mode in shifts["mode"].values if (shifts != 1).any() else ():
-        columns[f"{mode.upper()} shift"] = shifts.sel(mode=mode), ".2f"
-    names = data["station"].values
-    cells = [
-        [formatted(value, style) for value in values.reindex(station=names).values.tolist()]
-        for values, style in columns.values()
-    ]
-    rows = zip(names, *cells, strict=True)
-    yield html_table(rows, ["station", *columns], align="right", whole=True)
+    def _stations(self) -> Iterator[str]:
+        data, result = self.data, self.result
+        yield html_table(profile_facts(data).items(), whole=True)
+        columns = {
+            f"{name} ({'deg' if decimals else 'm'})": (data[name], f"z.{decimals}f")
+            for name, decimals in _DECIMALS.items()
+            if name in data.coords and data[name].notnull().any()
+        }
+        if np.isfinite(data.get("latitude", np.nan) + data.get("longitude", np.nan)).any():
+            yield image(plot.station_map(data), "The stations on the map")
+        masked, shifts = mask_record(data)["mask_reason"] != "", result.static_shifts
+        columns |= {
+            "data fitted": (result.residuals.count(["frequency", "mode", "component"]), ".0f"),
+            "impedances masked": (masked.sum(["mode", "frequency"]), ".0f"),
+            "RMS": (result.misfit("station"), ".2f"),
+        }
+        for mode in shifts["mode"].values if (shifts != 1).any() else ():
+            columns[f"{mode.upper()} shift"] = shifts.sel(mode=mode), ".2f"
+        names = data["station"].values
+        cells = [
+            [formatted(value, style) for value in values.reindex(station=names).values.tolist()]
+            for values, style in columns.values()
+        ]
+        rows = zip(names, *cells, strict=True)
+        yield html_table(rows, ["station", *columns], align="right", whole=True)
 
+    def _dimensionality(self) -> Iterator[str]:
+        if rows := dimensionality_table(self.data):
+            yield paragraph(
+                "Shares of the phase tensors. A skew within its error is too noisy to count."
+            )
+            yield html_table(rows[1:], rows[0], align="right", whole=True)
+        elif self.sites is None:
+            yield paragraph("The data hold no whole tensors, so their dimensionality is not known.")
+        if self.sites is not None:
+            with catch_warnings(action="ignore"):  # Making the profile gave them already.
+                tensors = mtfv.phase_tensors(self.sites)
+            if tensors["skew"].isnull().all():
+                return
+            ellipses = plot.phase_tensor_pseudosection(tensors, period=self.period)
+            yield image(ellipses, "Phase tensors by station and frequency")
+            yield image(plot.strike_rose(tensors), "Strikes by band")
 
-def _dimensionality(content: ReportContent, period: bool) -> Iterator[str]:
-    if not (rows := dimensionality_table(content.data)):
-        yield _paragraph("The data hold no whole tensors, so their dimensionality is not known.")
-        return
-    yield _paragraph(
-        "Shares of the phase tensors. A skew that is within its error is too noisy to count."
-    )
-    yield html_table(rows[1:], rows[0], align="right", whole=True)
-    if content.tensors is not None:
-        ellipses = plot.phase_tensor_pseudosection(content.tensors, period=period)
-        yield _image(ellipses, "Phase tensors by station and frequency")
-        yield _image(plot.strike_rose(content.tensors), "Strikes by band")
+    def _masks(self) -> Iterator[str]:
+        data, tests = self.data, {}
+        if "max_skew" in data.attrs:
+            tests["skew"] = f"a skew over {data.attrs['max_skew']:g}°, which marks 3D structure"
+        if {"--screen", "--mask-quadrant"} & {*self.flags}:  # The data keep no record of this one.
+            tests["quadrant"] = "phases outside 0° to 90°, which a 2D earth rarely gives on land"
+        if data.attrs.get("outliers_tested"):
+            tests["outlier"] = "outliers, which lie far off their station's curve"
+        if tests:
+            yield paragraph(f"The data were screened for {'; and for '.join(tests.values())}.")
+        reasons = mask_record(data)[["mask_reason", "tipper_mask_reason"]].data_vars.values()
+        idle = [test for test in tests if not any((one == test).any() for one in reasons)]
+        masked = [*mask_summary(data), *(f"no data {REASONS[test]}" for test in idle)]
+        yield bullets(f"Masked {text}." for text in masked) or paragraph("Nothing was masked.")
+        if masked and data["phase"].size == self.result.predicted["phase"].size:
+            yield paragraph("Only the stations and frequencies that were inverted are counted.")
+        yield edit_table(data)
+        overview = plot.overview(data, period=self.period, cmap=self.style.get("cmap"))
+        yield image(overview, "The data, with any masks")
 
+    def _convergence(self) -> Iterator[str]:
+        if not (hasattr(self.result, "layers") or self.result.status == EVALUATED):
+            yield image(plot.convergence(self.result), "Misfit and roughness by iteration")
+        if self.l_curve is not None:
+            yield image(plot.l_curve(self.l_curve), "The L-curve")
 
-def _masks(data: xr.Dataset, period: bool) -> Iterator[str]:
-    masked = [f"{sentence}." for sentence in mask_summary(data)]
-    yield _list(masked) if masked else _paragraph("Nothing was masked.")
-    yield edit_table(data)
-    yield _image(plot.overview(data, period=period), "The data, with any masks")
+    def _residuals(self) -> Iterator[str]:
+        if cells_of(self.result).layered:  # There is no profile, and the curves tell as much.
+            return
+        yield paragraph(
+            "Measured minus modelled data, in units of their errors. A good fit is speckled, and "
+            "a patch of one colour is something that the model does not explain."
+        )
+        yield image(plot.residuals(self.result, period=self.period), "The residuals")
 
+    def _fits(self) -> Iterator[str]:
+        order = np.argsort(self.result.predicted["x"].values, kind="stable")
+        if (n := len(order)) > _MOST_FITS:
+            worst = np.argsort(-self.result.misfit("station").values[order])[:_FITS_IN_A_FIGURE]
+            others = np.setdiff1d(np.arange(n), worst)
+            spread = np.linspace(0, len(others) - 1, _MOST_FITS - len(worst)).round().astype(int)
+            order = order[np.union1d(worst, others[spread])]
+            yield paragraph(
+                f"Curves are drawn for {len(order)} of the {n} stations: the {len(worst)} that fit "
+                "worst, and others spread along the line. The tables and residuals have all."
+            )
+        for start in range(0, len(order), _FITS_IN_A_FIGURE):
+            some = order[start : start + _FITS_IN_A_FIGURE].tolist()
+            about = f"Observed and predicted curves at {counted(len(some), 'station')}"
+            yield image(plot.fit(self.result, some, period=self.period), about)
 
-def _fits(result: Inversion, period: bool) -> Iterator[str]:
-    order = np.argsort(result.predicted["x"].values, kind="stable").tolist()
-    for start in range(0, len(order), _FITS_IN_A_FIGURE):
-        some = order[start : start + _FITS_IN_A_FIGURE]
-        about = f"Observed and predicted curves at {counted(len(some), 'station')}"
-        yield _image(plot.fit(result, some, period=period), about)
-
-
-def _options(content: ReportContent) -> Iterator[tuple[str, object]]:
-    """The version, `invert`'s options but for those that say nothing, and the screening's."""
-    attrs = content.result.attrs
-    yield "mtfv version", attrs.get("version")
-    for name, value in {**attrs.get("options", {}), **content.screening}.items():
-        if value not in (None, []):
-            yield name, "; ".join(map(str, value)) if isinstance(value, list) else value
-
-
-def _paragraph(text: str) -> str:
-    return html_text(text, "p")
-
-
-def _list(items: Iterable[str]) -> str:
-    return "\n".join(["<ul>", *(html_text(item, "li") for item in items), "</ul>"])
-
-
-def _image(figure: Figure, about: str) -> str:
-    figure.savefig(png := io.BytesIO(), format="png", dpi=130)
-    plt.close(figure)
-    content = base64.b64encode(png.getvalue()).decode()
-    return f'<img alt="{about}" src="data:image/png;base64,{content}">'
+    def _options(self) -> Iterator[str]:
+        attrs = self.result.attrs
+        options = option_rows(attrs.get("options", {}))
+        yield html_table(options, ["", "", "as given"], whole=True) or paragraph(_UNRECORDED)
+        rows = [["mtfv version", attrs.get("version", "not recorded")]]
+        for flag, value in self.flags.items():
+            rows.append([flag, "yes" if value is True else "; ".join(map(str, np.ravel(value)))])
+        yield html_table(rows, whole=True)

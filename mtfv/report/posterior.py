@@ -1,5 +1,7 @@
 """The figures of a result's samples that a report shows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -15,11 +17,11 @@ _PLACES = 200  # along the line
 def posterior_figures(
     result: Inversion,
     samples: xr.Dataset,
-    resistivity: float | None,
-    depths: list[float] | None,
+    level: float | None,
+    depths: Sequence[float] | None,
     direction: str,
 ) -> list[Figure]:
-    """Where and how deep the rock is under a `resistivity`, and the conductance over some `depths`.
+    """Where and how deep resistivity is under a `level`, and the conductance over some `depths`.
 
     By default those are halfway to the section's best conductor, and all that the section shows.
     """
@@ -27,8 +29,9 @@ def posterior_figures(
     _, zlim, seen = section.window(None, None)
     own = section.resistivity(result.conductivity[None], direction)[0]
     own = np.log(own[seen] if seen.any() else own[: section.cells.ground])
-    level = resistivity or float(f"{np.exp(np.quantile(own, [0.02, 0.5]).mean()):.1g}")
-    span = depths or [0, float(f"{section.z.max() - zlim[0]:.1g}")]
+    if level is None:
+        level = float(f"{np.exp(np.quantile(own, [0.02, 0.5]).mean()):.1g}")
+    span = [0, float(f"{section.z.max() - zlim[0]:.1g}")] if depths is None else depths
     x = np.unique(np.linspace(section.x.min(), section.x.max(), _PLACES))
 
     models = samples, result

@@ -1,6 +1,7 @@
 """Sites, profiles and models as lines of text. Commands import this module only when they run."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -87,6 +88,8 @@ def profile_facts(data: xr.Dataset) -> dict[str, str]:
         "Elevation": span(data["z"].values.round(), "m"),
         **geometry_facts(data),
     }
+    if data.attrs.get("corridor"):
+        facts["Corridor"] = str(data.attrs["corridor"])
     if data.attrs.get("crs"):
         facts["Map"] = str(data.attrs["crs"])
     for mode in data["mode"].values:
@@ -143,11 +146,21 @@ def describe_cells(mesh: "TensorMesh", conductivity: NDArray[np.float64]) -> Ite
 
 
 def describe_inversion(result: "Inversion") -> Iterator[str]:
+    """Its fit and its constraints."""
+    yield from describe_fit(result)
+    yield from (f"Constrained by {constraint}" for constraint in result.constraints)
+
+
+def describe_fit(result: "Inversion") -> Iterator[str]:
     """How well it fits, and where it does not."""
-    steps = result.history.sizes["iteration"] - 1
     status = "unfinished" if result.status == "running" else result.status
     data, cells = int(result.residuals.count()), len(result.conductivity)
-    yield f"RMS {result.rms:.3f} for {data} data at iteration {steps}: {status}"
+    origin = f" at iteration {result.history.sizes['iteration'] - 1}"
+    if status == "evaluated":
+        origin = ", by a given model"
+    elif hasattr(result, "layers"):
+        origin = f", stitched from 1D models of {counted(result.layers.sizes['layer'], 'layer')}"
+    yield f"RMS {result.rms:.3f} for {data} data{origin}: {status}"
     if np.isfinite(result.mesh_error):
         yield f"The mesh of {cells} cells accounts for an RMS of {result.mesh_error:.2f}"
     yield f"Worst stations: {worst_stations(result.misfit('station'))}"
@@ -156,7 +169,18 @@ def describe_inversion(result: "Inversion") -> Iterator[str]:
         moved = shifts.station.values[(abs(np.log(shifts)) > np.log(1.1)).any("mode")]
         where = f"over 10 % at {listed(moved)}" if len(moved) else "none over 10 %"
         yield f"Static shifts: factors of {span(shifts.values, digits=3)}, {where}"
-    yield from (f"Constrained by {constraint}" for constraint in result.constraints)
+
+
+def layer_rows(result: "Inversion") -> list[list[str]]:
+    """Names, units, and a row for each layer of each station, with its ranges of equivalence."""
+    layers, names = result.layers, ("resistivity", "thickness", "depth", "conductance")
+    rows = [["station", "layer", *names], ["", "", "(ohm m)", "(m)", "of base (m)", "(S)"]]
+    tables = [[layers[name + end].values for end in ("", "_low", "_high")] for name in names]
+    for (i, station), j in product(enumerate(layers.station.values), layers.layer.values):
+        values = [[float(f"{end[i, j]:.3g}") for end in table] for table in tables]
+        cells = [f"{best:g} ({low:g} to {high:g})" * (best > 0) for best, low, high in values]
+        rows.append([printable(station), str(j), *cells])
+    return rows
 
 
 def describe_samples(samples: xr.Dataset) -> str:

@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from synthetic import half_space
+from undrawn import skip_figures
 
 import mtfv
 from mtfv.data.profiles.edits import recorded_edits
@@ -36,7 +37,7 @@ def opened(monkeypatch):
 def test_edits_reach_the_model_the_saved_result_its_report_and_the_window(
     command, site, opened, monkeypatch
 ):
-    monkeypatch.setattr(plt.Figure, "savefig", lambda *_, **__: None)  # Only the text is read.
+    skip_figures(monkeypatch)
     options = "--mask", "band=0.1:1,modes=tm", "--edits", "edits.toml"
     run = command("invert", "line", *options, "-o", "r.nc", "--report", "r.html")
     assert run.status == 0, run.err

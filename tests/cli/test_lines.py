@@ -94,3 +94,8 @@ def test_options_that_do_not_suit_the_input_are_refused(run):
     ]:
         done = run(words)
         assert (done.status, message in done.err) == (status, True), done.err
+
+
+def test_a_profile_keeps_its_corridor_for_the_report(run):
+    assert run(f"convert grid {LINE} --strike 0 -o line.nc").status == 0
+    assert "500 m wide, from latitude -30.01, longitude 139.02 to" in run("info line.nc").out

@@ -107,7 +107,7 @@ CALLS = {
 PLACES = """--help --output --predicted --format --scheduler --report --plot-fit --plot-l-curve
 --plot-uncertainty --map --niblett-bostick --phase-tensors --rose --fit --convergence --l-curve
 --tensor --residuals --fence --depth-slice --relative-to --size --conductor --conductance
---hold"""
+--hold --title --notes"""
 
 
 class Called(BaseException):

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from undrawn import skip_figures
 
 import mtfv
 
@@ -58,6 +59,7 @@ def test_a_stored_profile_is_screened_as_its_sites_are(command, line):
         ("invert line -o a.nc --samples 5", 1, "would not be used"),
         ("invert line --report a.html --spread 10", 1, "--spread is 10"),
         ("invert line --report a.html --conductance 500 0", 1, "--conductance is"),
+        ("invert line -o a.nc --title A", 1, "give --report"),
         ("invert line -o a.nc --conductor 10", 1, "give --report"),
         ("invert line --plot a.png --cmap nice", 1, "cmap is 'nice'"),
         ("invert line -o a.nc --static-shifts D", 1, "none of the stations"),
@@ -128,8 +130,13 @@ def test_samples_are_stored_and_drawn_again(command, line):
     assert command("plot", "a.nc", "--samples", "s.nc", "--hide-unresolved").status == 0
 
 
-def test_screen_takes_the_usual_steps_and_says_what_each_did(command, line):
-    run = command("invert", "line", "--screen", "--strike", 0, "--target-rms", 50, "-o", "a.nc")
+def test_screen_takes_the_usual_steps_and_says_what_each_did(command, line, monkeypatch):
+    skip_figures(monkeypatch)
+    flags = "--screen --strike 0 --target-rms 50 -o a.nc --report a.html"
+    run = command("invert", "line", *flags.split())
+    page = Path("a.html").read_text(encoding="utf-8")
+    for part in "Inversion of line", "skew over 3°", "no data for a phase", "2 of 60 impedances as":
+        assert part in page
     assert "2 of 60 impedances for their skew, at 'B'" in run.err
     assert "no data for a phase outside" in run.err
     assert "2 of 60 impedances as outliers, at 'A'" in run.err

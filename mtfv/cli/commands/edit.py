@@ -11,6 +11,7 @@ from mtfv.cli.options.inputs import (
     holds_sites,
     input_files,
     load_data,
+    load_results,
 )
 from mtfv.cli.options.screening import chosen_strike
 from mtfv.cli.terminal import tell
@@ -31,20 +32,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Read, and show the window until it is closed."""
     from mtfv.editor.edit import require_window
-    from mtfv.io.netcdf import netcdf_kind
 
     path, (first, *others) = arguments.edits, arguments.inputs
     unedited = argparse.Namespace(**vars(arguments) | {"edits": None})
     check_outputs([path], input_files(unedited))
     require_window()
     flags = data_options(unedited)
-    if not others and netcdf_kind(first) == "inversion":
+    if not others and (results := load_results([first])):
         if flags or arguments.strike is not None or arguments.spacing is not None:
             raise InputError(
                 f"{first} is an inversion, whose data are chosen already. To choose anew, give "
                 f"the data themselves, with --predicted {first}."
             )
-        data: Any = mtfv.load_inversion(first)
+        data: Any = results[first.stem]
     else:
         if path.exists() and holds_sites(arguments.inputs):
             unedited.strike = chosen_strike(arguments)

@@ -60,8 +60,5 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.output:
             text = model_text(fit.earth, mtfv.Survey.from_data(fit.predicted), repr(fit))
             delivery.save_draft(arguments.output, lambda draft: draft.write_text(text, "utf-8"))
-        if arguments.plot:
-            with delivery.attempt(arguments.plot):
-                figure = mtfv.plot.overview(fit.predicted, fit.earth)
-                delivery.save_draft(arguments.plot, figure.savefig)
+        delivery.save_figure(arguments.plot, lambda: mtfv.plot.overview(fit.predicted, fit.earth))
         print(repr(fit).partition("\n  Warning")[0], flush=True)  # Those were told as they came.

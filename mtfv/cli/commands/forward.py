@@ -67,8 +67,6 @@ def run(arguments: argparse.Namespace) -> None:
             delivery.save_draft(output, partial(write_response_csv, response))
         elif output and format:
             delivery.save(output, partial(write_data, response, format=format))
-        if arguments.plot:
-            with delivery.attempt(arguments.plot):
-                delivery.save_draft(arguments.plot, mtfv.plot.overview(response, earth).savefig)
+        delivery.save_figure(arguments.plot, lambda: mtfv.plot.overview(response, earth))
         if not output:
             print(response_table(response), flush=True)

@@ -47,6 +47,7 @@ def _description(arguments: argparse.Namespace) -> Iterator[str]:
     from mtfv.report import summaries
 
     path: Path = arguments.inputs[0]
+    found: list[str] = []
     if holds_sites(arguments.inputs):
         yield from _sites(arguments)
     elif (format := model_format(path)) == "earth":
@@ -60,21 +61,20 @@ def _description(arguments: argparse.Namespace) -> Iterator[str]:
         result = mtfv.load_inversion(path)
         yield from summaries.describe_inversion(result)
         yield from summaries.describe_masks(result.observed)
-        for message in kept_warnings(result.attrs):
-            warn(message)
+        found = kept_warnings(result.attrs)
     elif netcdf_kind(path) == "samples":
         samples = read_netcdf(path, "samples")
         yield f"{path}: samples of an inversion"
         yield summaries.describe_samples(samples)
-        for message in kept_warnings(samples.attrs):
-            warn(message)
+        found = kept_warnings(samples.attrs)
     else:
         data = load_data(arguments)
         yield f"{path}: a profile" + (f" ({profile_format(path)})" if path.is_file() else "")
         yield from summaries.describe_profile(data)
-        found = *layout_warnings(data), *value_warnings(data), *stray_phases(data)
-        for message in (*kept_warnings(data.attrs), *found):
-            warn(message)
+        found = kept_warnings(data.attrs)
+        found += *layout_warnings(data), *value_warnings(data), *stray_phases(data)
+    for message in found:
+        warn(message)
 
 
 def _sites(arguments: argparse.Namespace) -> Iterator[str]:

@@ -20,10 +20,11 @@ from mtfv.cli.options.inputs import (
 from mtfv.cli.options.soundings import (
     add_sounding_options,
     check_sounding_options,
-    describe_layers,
     stitched,
 )
 from mtfv.cli.options.static_shifts import take_inputs
+from mtfv.cli.options.values import given_options
+from mtfv.display import text_table
 from mtfv.errors import InputError, recorded_warnings
 from mtfv.io.atomic import check_outputs
 from mtfv.io.output import Output
@@ -132,14 +133,8 @@ def _borehole(path: str, x: str) -> Any:
 def _options(arguments: argparse.Namespace, data: "xr.Dataset") -> dict[str, Any]:
     from mtfv.io.model_file import read_earth
 
-    options = {
-        name: value for name in _PASSED_ON if (value := getattr(arguments, name)) is not None
-    }
-    options |= {
-        name: _model(value)
-        for name in ("start", "reference")
-        if (value := getattr(arguments, name)) is not None
-    }
+    options = given_options(arguments, *_PASSED_ON)
+    options |= {key: _model(v) for key, v in given_options(arguments, "start", "reference").items()}
     options |= fitting_options(arguments, data)
     if arguments.screen and not arguments.soundings:
         options["static_shifts"] = options["static_shifts"] or True
@@ -178,7 +173,7 @@ def _run(arguments: argparse.Namespace, warnings: list[str]) -> None:
     from mtfv.io.constraints import files_read
     from mtfv.io.modem.run import data_beside
     from mtfv.io.sections.export import export_format
-    from mtfv.report.summaries import describe_inversion, describe_samples
+    from mtfv.report.summaries import describe_inversion, describe_samples, layer_rows
 
     take_inputs(arguments)
     check_sounding_options(arguments)
@@ -204,7 +199,8 @@ def _run(arguments: argparse.Namespace, warnings: list[str]) -> None:
         # Once `invert` has set an earlier result aside, its figures and exports follow it.
         if checkpoint and checkpoint.backup:
             delivery.set_earlier_aside()
-        _show(result)
+        if not arguments.soundings:  # Those have no iterations to tell of.
+            _show(result)
 
     with Delivery(paths) as delivery, connected(arguments.scheduler) as client:
         if arguments.soundings:
@@ -220,7 +216,7 @@ def _run(arguments: argparse.Namespace, warnings: list[str]) -> None:
         )
         made.write(client)
         if arguments.layers:
-            print(*describe_layers(result), sep="\n")
+            print(*text_table(layer_rows(result)), sep="\n")
         print(*describe_inversion(result), sep="\n", flush=True)
         if made.samples is not None:
             print(describe_samples(made.samples), flush=True)

@@ -12,7 +12,6 @@ from mtfv.cli.options.figures import (
     add_style_options,
     figure_path,
     inversion_style,
-    positive,
     section_style,
 )
 from mtfv.cli.options.inputs import (
@@ -26,6 +25,7 @@ from mtfv.cli.options.inputs import (
     model_format,
     read_cells,
 )
+from mtfv.cli.options.values import positive
 from mtfv.cli.terminal import tell
 from mtfv.errors import InputError
 from mtfv.io.atomic import check_outputs, write_files
@@ -194,9 +194,8 @@ def _of_result(result: Any, arguments: argparse.Namespace, asked: set[str]) -> "
         return (mtfv.plot.l_curve if arguments.l_curve else mtfv.plot.convergence)(result)
     samples = arguments.samples and read_netcdf(arguments.samples, "samples")
     before = arguments.relative_to and mtfv.load_inversion(arguments.relative_to)
-    style = section_style(arguments) | inversion_style(arguments)
-    hide = arguments.hide_unresolved
-    return mtfv.plot.inversion(result, hide=hide, samples=samples, relative_to=before, **style)
+    style = inversion_style(arguments)
+    return mtfv.plot.inversion(result, samples=samples, relative_to=before, **style)
 
 
 def _of_sites(sites: list[Any], arguments: argparse.Namespace) -> "Figure":

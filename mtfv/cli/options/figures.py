@@ -1,10 +1,10 @@
 """The commands' options for figures."""
 
 import argparse
-import math
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from mtfv.cli.options.values import given_options, positive
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 
@@ -40,22 +40,14 @@ def add_style_options(parser: argparse.ArgumentParser) -> Any:
     return group
 
 
-def positive(given: str) -> float:
-    """A positive number, for argparse."""
-    with suppress(ValueError):
-        if 0 < float(given) < math.inf:
-            return float(given)
-    raise argparse.ArgumentTypeError(f"{given!r} is not a positive number")
-
-
 def _contours(given: str) -> bool | list[float]:
     return given == "auto" or [positive(level) for level in given.split(",")]
 
 
 def inversion_style(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The options given that only an inversion's section takes, by `plot.inversion`'s names."""
-    names = "smooth", "contours", "exaggeration", "depth_axis"
-    return {name: value for name in names if (value := getattr(arguments, name))}
+    """All that were given for an inversion's section, by `plot.inversion`'s names."""
+    given = given_options(arguments, "smooth", "contours", "exaggeration", "depth_axis")
+    return section_style(arguments) | given | {"hide": arguments.hide_unresolved}
 
 
 def section_style(arguments: argparse.Namespace) -> dict[str, Any]:

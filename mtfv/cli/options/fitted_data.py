@@ -1,15 +1,15 @@
 """Which data a command fits, with what errors and static shifts."""
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mtfv.cli.options.static_shifts import add_shift_option, shift_option
+from mtfv.cli.options.values import given_options, named_number
 from mtfv.errors import warn
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_PASSED_ON = ("modes", "tipper", "frequency_range", "every", "exclude")
 
 
 def add_fitting_options(parser: argparse.ArgumentParser, inputs: argparse.Action) -> Any:
@@ -24,7 +24,7 @@ def add_fitting_options(parser: argparse.ArgumentParser, inputs: argparse.Action
     add(
         "--error-floor",
         nargs="+",
-        type=_floor,
+        type=partial(named_number, "0.05 or te=0.1"),
         metavar="FLOOR",
         help="relative to the impedance (default: 0.05), or as te=0.1 tm_phase=0.02 tipper=0.03",
     )
@@ -34,26 +34,16 @@ def add_fitting_options(parser: argparse.ArgumentParser, inputs: argparse.Action
 
 def fitting_options(arguments: argparse.Namespace, data: "xr.Dataset") -> dict[str, Any]:
     """Those that were given, as arguments of `invert` or `fit_earth`."""
-    options = {
-        name: value for name in _PASSED_ON if (value := getattr(arguments, name)) is not None
-    }
+    options = given_options(arguments, "modes", "tipper", "frequency_range", "every", "exclude")
     options["static_shifts"] = shift_option(arguments.static_shifts, data.station.values.tolist())
     if arguments.error_floor is not None:
         options["error_floor"] = _error_floor(arguments.error_floor, data["mode"].values.tolist())
     return options
 
 
-def _floor(given: str) -> tuple[str, float]:
-    key, _, value = given.rpartition("=")
-    try:
-        return key.lower(), float(value)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{given!r} must be like 0.05 or te=0.1") from None
-
-
 def _error_floor(given: list[tuple[str, float]], modes: list[str]) -> float | dict[str, float]:
     """`invert`'s, from pairs of a key and a floor. The key "" is for all that have no other."""
-    if len(floors := dict(given)) < len(given):
+    if len(floors := {key.lower(): floor for key, floor in given}) < len(given):
         warn("--error-floor has two values for the same data; the last counts. Write as te=0.1.")
     if (general := floors.pop("", None)) is None:
         return floors

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from mtfv.data.sites.site import Site
     from mtfv.inversion.result import Inversion
 
+_CORRIDOR = "{4:.10g} m wide, from latitude {0}, longitude {1} to latitude {2}, longitude {3}"
+
 
 def add_input_options(parser: argparse.ArgumentParser) -> argparse.Action:
     """Declare the inputs, which are returned, and the options that make observed data of them."""
@@ -120,7 +122,10 @@ def profile_of(sites: list["Site"], arguments: argparse.Namespace) -> "xr.Datase
     if arguments.spacing is not None:
         x = checks.positive("--spacing", arguments.spacing, "metres") * range(len(sites))
     options = {name: getattr(arguments, name) for name in ("max_skew", "determinant")}
-    return masked(mtfv.to_profile(sites, chosen_strike(arguments), x=x, **options), arguments)
+    data = mtfv.to_profile(sites, chosen_strike(arguments), x=x, **options)
+    if arguments.line:
+        data.attrs["corridor"] = _CORRIDOR.format(*arguments.line)
+    return masked(data, arguments)
 
 
 def holds_sites(paths: list[Path]) -> bool:

@@ -1,11 +1,11 @@
-"""``mtfv invert --1d``: its options, its result's file, and its table of layers."""
+"""``mtfv invert --1d``: its options, and its result's file."""
 
 import argparse
-from collections.abc import Iterator
-from itertools import product
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import mtfv
+from mtfv.cli.options.values import named_number
 from mtfv.errors import InputError, warn
 from mtfv.io.output import Output
 
@@ -30,20 +30,11 @@ def add_sounding_options(parser: argparse.ArgumentParser) -> None:
     add("--lateral", type=float, metavar="W", help="tie neighbours, by a weight such as 1")
     add(
         "--known",
-        type=_known,
+        type=partial(named_number, "resistivity_0=30"),
         action="append",
         metavar="NAME=VALUE",
         help="fix a layer's value, as resistivity_0=30, or at one station, as S4:thickness_1=12",
     )
-
-
-def _known(given: str) -> tuple[str, str, float]:
-    name, _, value = given.rpartition("=")
-    station, _, key = name.rpartition(":")
-    try:
-        return station, key.lower(), float(value)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{given!r} must be like resistivity_0=30") from None
 
 
 def check_sounding_options(arguments: argparse.Namespace) -> None:
@@ -65,8 +56,10 @@ def stitched(
     checkpoint = file and Checkpoint(file)
     fixed: dict[str, dict[str, float]] = {}
     stations = [name for name in data.station.values if name not in (arguments.exclude or ())]
-    for station, key, value in sorted(arguments.known or ()):  # Those for all stations come first.
-        fixed[key] = fixed.get(key, {}) | dict.fromkeys([station] if station else stations, value)
+    for name, value in sorted(arguments.known or (), key=lambda known: ":" in known[0]):
+        station, _, key = name.rpartition(":")  # A station's own value overrules that for all.
+        places = [station] if station else stations
+        fixed.setdefault(key.lower(), {}).update(dict.fromkeys(places, value))
     shared = {name: options[name] for name in _PASSED_ON if name in options}
     result = mtfv.invert_soundings(
         data, arguments.layers, arguments.lateral or 0, fixed=fixed or None, **shared
@@ -76,17 +69,3 @@ def stitched(
             warn(f"The earlier {file.path} is kept as {file.set_aside()}.")
         checkpoint.save(stored_of(result), last=True)
     return result
-
-
-def describe_layers(result: "Inversion") -> Iterator[str]:
-    """A row for each layer of each station, with its ranges of equivalence."""
-    from mtfv.display import printable, text_table
-
-    layers, names = result.layers, ("resistivity", "thickness", "depth", "conductance")
-    rows = [["station", "layer", *names], ["", "", "ohm m", "m", "of the base, m", "S"]]
-    tables = [[layers[name + end].values for end in ("", "_low", "_high")] for name in names]
-    for (i, station), j in product(enumerate(layers.station.values), layers.layer.values):
-        values = [[float(f"{end[i, j]:.3g}") for end in table] for table in tables]
-        cells = [f"{best:g} ({low:g} to {high:g})" * (best > 0) for best, low, high in values]
-        rows.append([printable(station), str(j), *cells])
-    yield from text_table(rows)
