@@ -1,6 +1,7 @@
 """`invert`: observed data in, a section out."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -34,6 +35,7 @@ from mtfv.inversion.objective.misfit import DataMisfit
 from mtfv.inversion.objective.parameters import Parameters
 from mtfv.inversion.objective.priors.custom import custom_prior
 from mtfv.inversion.objective.priors.geology import Geology
+from mtfv.inversion.objective.priors.prior import Prior
 from mtfv.inversion.objective.priors.roughness import (
     FIRM_SMALLNESS,
     KINDS,
@@ -233,14 +235,20 @@ def invert(
         best_half_space(misfit, parameters) if reference is None else reference,
         parameters,
     )
-    centre, ties = geology.reference(centre), smallness * geology.ties
-    prior = roughness_prior(
-        parameters, centre, chosen.x.values, horizontal, kind, ties, geology.factors
-    )
-    if callable(regularisation):
-        prior = custom_prior(regularisation, parameters, prior)
+    centre = geology.reference(centre)
+
+    def prior_of(geology: Geology) -> Prior:
+        ties, x = smallness * geology.ties, chosen.x.values
+        prior = roughness_prior(parameters, centre, x, horizontal, kind, ties, geology.factors)
+        if callable(regularisation):
+            prior = custom_prior(regularisation, parameters, prior)
+        return geology.guided(prior)
+
+    others = [one for one in known if not isinstance(one, Borehole)]
+    logged = len(others) < len(known) and not cells.layered and not callable(regularisation)
+    unlogged = prior_of(replace(geology, constraints=others)) if logged else None
     problem = InverseProblem(
-        misfit, parameters, geology.guided(prior), target, beta or np.nan, known, shown
+        misfit, parameters, prior_of(geology), target, beta or np.nan, known, shown, unlogged
     )
 
     first = centre if start is None else as_parameters("start", start, parameters)

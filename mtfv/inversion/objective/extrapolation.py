@@ -20,7 +20,7 @@ _NEGLIGIBLE = np.array([0.02 / np.log(10), np.degrees(0.01), 0.005, 0.005])
 
 
 def extrapolated(
-    misfit: DataMisfit, coarse: Predicted, fine: Predicted, ratio: float = 2
+    misfit: DataMisfit, coarse: Predicted, fine: Predicted, *, ratio: float = 2
 ) -> Predicted:
     """The limit of two predictions of some data, whose cells' sizes are in this `ratio`."""
     orders = np.array([_ORDERS[mode] for mode in misfit.data.mode.values])[:, None, None]
@@ -45,7 +45,7 @@ def without_mesh_error(
     for split in range(2, finest + 1):
         coarser = finer
         finer = ForwardModel(misfit, parameters, split, ROUGH_PER_DECADE).predict(m, pool).data
-        limit = extrapolated(misfit, coarser, finer, split / (split - 1))
+        limit = extrapolated(misfit, coarser, finer, ratio=split / (split - 1))
         removed = misfit.difference(limit, finer)
         yield Correction.between(first, limit).applied(exact), root_mean_square(removed)
         if (_LEFT * abs(removed) < allowed).all():

@@ -24,7 +24,8 @@ class InverseProblem:
 
     `beta` is NaN if it is to be the largest that meets the `target` misfit. The `constraints`
     are already part of the prior and of the parameters' bounds. The result is to be on the cells
-    that are `shown`, or else on those that were modelled.
+    that are `shown`, or else on those that were modelled. If logs guide the cells beside them,
+    `unlogged` is the prior without them.
     """
 
     misfit: DataMisfit
@@ -34,6 +35,7 @@ class InverseProblem:
     beta: float
     constraints: tuple[Constraint, ...] = ()
     shown: DrapedMesh | None = None
+    unlogged: Prior | None = None
 
     def after(self, beta: float) -> "InverseProblem":
         """The problem for the step that follows one with `beta`, which is NaN at the start."""

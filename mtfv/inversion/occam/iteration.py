@@ -21,7 +21,7 @@ from mtfv.inversion.objective.seafloor import Seafloor
 from mtfv.inversion.objective.simulator import PER_DECADE
 from mtfv.inversion.occam.hessian import Hessian
 from mtfv.inversion.occam.memory import finest_split, plan_memory
-from mtfv.inversion.occam.steps import CONVERGED, NEAR, RUNNING, Occam, State
+from mtfv.inversion.occam.steps import CONVERGED, MARGIN, NEAR, RUNNING, Occam, State
 from mtfv.inversion.storage.dataset import assemble, stored_history, working_data
 from mtfv.parallel import Pool
 
@@ -33,8 +33,8 @@ _WORKING_PER_DECADE = 1.5  # frequencies that the steps solve in 2D
 _EARLY = 2.5, 1.35
 _NEARLY = 1.1  # a least misfit, over the target, of which the mesh's error may be the cause
 _MOST_CORRECTIONS = 3
-# A least misfit, over the target, that suggests a pole on the wrong side of some seafloor data. The
-# first stage of a second attempt aims at it too, in at most so many steps.
+# A least misfit, over the target, that suggests a trap on the seafloor. The first stage of a second
+# attempt then aims at it too. Any first stage takes at most so many steps.
 _TRAPPED, _STAGE_STEPS = 1.5, 12
 
 
@@ -69,11 +69,10 @@ def iterate(
         while state.status == RUNNING and len(state.history) <= most:
             yield Stage(state, False, partial(assemble, problem, own_mesh, state, np.nan, facts))
             occam.forward.correct(state.point, state.point.data)  # Round as a resumed run would.
-            state = occam.step(state)
-            if _trapped(state, problem.target, own_mesh.seafloor):
+            before, state = state, occam.step(state)
+            if (other := _other_start(before, state, problem, start, pool)) is not None:
                 occam.forward.correction = Correction()
-                point = occam.predict(_first_stage(problem, own_mesh.seafloor, start, pool))
-                state = occam.record(State(point, state.history), np.nan, 0, np.nan)
+                state = occam.record(State(occam.predict(other), state.history), np.nan, 0, np.nan)
             elif _due(state, problem.target, own_mesh.seafloor):
                 data, _ = next(without_mesh_error(own_mesh, state.point.model, 2, pool))
                 state = _going_on(occam, replace(state, least=np.nan), data)
@@ -121,24 +120,40 @@ def _going_on(occam: Occam, state: State, data: Predicted) -> State:
     return occam.record(replace(state, point=point), last.beta, 0, last.resolved)
 
 
-def _trapped(state: State, target: float, seafloor: Seafloor) -> bool:
-    """Whether a first attempt has stalled on seafloor TE, and every station has other data."""
-    station, first = seafloor.misfit.indices[3], np.isfinite([s.beta for s in state.history[1:]])
-    others = np.isin(station, station[~seafloor.data]).all()
-    return bool(state.least > _TRAPPED * target and first.all() and seafloor.data.any() and others)
+def _other_start(
+    before: State, state: State, problem: InverseProblem, start: Floats, pool: Pool
+) -> Floats | None:
+    """A model from which to try again, if a first attempt has just stalled and may be trapped.
+
+    It fits a problem without the trap. One is TE on the seafloor, with a pole on the wrong side of
+    some data. The other is a log, which can hold a thin, dipping conductor level.
+    """
+    first = np.isfinite([line.beta for line in state.history[1:]]).all()
+    if not (first and np.isnan(before.least) and np.isfinite(state.least)):
+        return None
+    misfit, marine = problem.misfit, Seafloor(problem.misfit, problem.parameters).data
+    stations = misfit.indices[3]
+    others = np.isin(stations, stations[~marine]).all()
+    if state.least > _TRAPPED * problem.target and marine.any() and others:
+        errors = misfit.errors.copy()
+        errors[*misfit.indices[:, marine]] = np.inf
+        rest = replace(problem, misfit=replace(misfit, errors=errors))
+        return _first_stage(
+            replace(rest, target=_TRAPPED * problem.target), start, pool
+        ).point.model
+    if problem.unlogged:
+        found = _first_stage(replace(problem, prior=problem.unlogged), start, pool)
+        if MARGIN * min(line.misfit for line in found.history) < state.least:
+            return found.point.model
+    return None
 
 
-def _first_stage(problem: InverseProblem, seafloor: Seafloor, start: Floats, pool: Pool) -> Floats:
-    """A model that roughly fits all but the seafloor's TE, from which to approach that anew."""
-    errors = problem.misfit.errors.copy()
-    errors[*problem.misfit.indices[:, seafloor.data]] = np.inf
-    misfit, target = replace(problem.misfit, errors=errors), _TRAPPED * problem.target
-    rest = replace(problem, misfit=misfit, target=target)
-    occam = occam_for(rest, 1, _WORKING_PER_DECADE, pool, thinned=True)
+def _first_stage(problem: InverseProblem, start: Floats, pool: Pool) -> State:
+    occam = occam_for(problem, 1, _WORKING_PER_DECADE, pool, thinned=True)
     state = occam.record(State(occam.predict(start)), np.nan, np.nan, np.nan)
     while state.status == RUNNING and len(state.history) <= _STAGE_STEPS:
         state = occam.step(state)
-    return state.point.model
+    return state
 
 
 def _corrections(state: State) -> int:

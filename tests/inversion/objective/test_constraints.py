@@ -100,6 +100,18 @@ def test_constraints_are_suspected_when_the_target_is_out_of_reach(half_space):
     assert "The constraints may be what keeps" in str(caught[-1].message)
 
 
+def test_a_log_through_a_thin_dipping_conductor_does_not_hold_it_level():
+    sheet = mtfv.Polygon(0.5, [(0, -400), (20, -400), (859, -1400), (839, -1400)])
+    survey = mtfv.Survey(np.geomspace(3000, 10, 8), np.arange(-600, 1500, 200), "te")
+    response = mtfv.forward(mtfv.Earth([mtfv.Layer(5000)], [sheet]), survey)
+    log = mtfv.Borehole(200, [0, 614, 638, 1500], [5000, 0.5, 5000])
+    floors = {"te": 0.03, "tipper": 0.015}
+    result = invert(mtfv.add_noise(response, *floors.values(), 0), floors, constraints=log)
+    beside, down_dip = result.resistivity([-200, 600], -1100)
+    assert result.converged
+    assert down_dip < 100 < 2000 < beside
+
+
 def test_a_sheet_far_thinner_than_the_cells_is_one_piece_from_end_to_end():
     x, z = np.arange(-1000, 1001, 50.0), np.arange(-1000, 1, 40.0)
     cells = DrapedMesh(x, np.tile(z[:, None], len(x)), len(z) - 1)
