@@ -87,7 +87,7 @@ def test_python_keeps_such_a_result_elsewhere_too(full_disk):
 
 
 def test_a_run_that_is_overtaken_leaves_the_others_files(command, monkeypatch):
-    def overtaken(result):
+    def overtaken(*_):
         monkeypatch.setattr(invert, "_show", print)
         assert main([*ARGUMENTS, "--error-floor", "0.1"]) == 0
 

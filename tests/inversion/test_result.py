@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -176,10 +177,14 @@ def test_the_figures_show_the_result():
     plt.close("all")
 
 
-def test_a_run_that_goes_on_corrected_resumes_to_the_same_result(tmp_path, monkeypatch):
+def test_a_corrected_run_shows_each_line_and_resumes_to_the_same(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("mtfv.inversion.occam.iteration.NEAR", 0.002)
-    whole = mtfv.invert(observe())
+    mtfv.write_profile(observe(), tmp_path / "data.nc")
+    assert main(["invert", str(tmp_path / "data.nc"), "-o", str(tmp_path / "whole.nc")]) == 0
+    whole = mtfv.load_inversion(tmp_path / "whole.nc")
     assert whole.converged
+    shown = re.findall(r"Iteration +(\d+): RMS", capsys.readouterr().out)
+    assert shown == [str(number) for number in whole.history.iteration.values]
 
     def interrupt(result):
         if result.history.step[-1] == 0:

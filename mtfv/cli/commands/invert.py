@@ -153,8 +153,8 @@ def _options(arguments: argparse.Namespace, data: "xr.Dataset") -> dict[str, Any
     return options
 
 
-def _show(result: "Inversion") -> None:
-    line = result.history.isel(iteration=-1)
+def _show(result: "Inversion", iteration: int) -> None:
+    line = result.history.isel(iteration=iteration)
     text = f"Iteration {int(line.iteration):2}: RMS {float(line.rms):6.3f}"
     if result.attrs.get("options", {}).get("robust") and abs(line.misfit - line.rms) > 1e-3:
         text += f" (robust {float(line.misfit):.3f})"
@@ -195,12 +195,19 @@ def _run(arguments: argparse.Namespace, warnings: list[str]) -> None:
     paths += [data_beside(path) for path in arguments.export if export_format(path) == "modem"]
     checkpoint = arguments.output and Output(arguments.output)
 
+    shown: list[int] = []
+
     def progress(result: "Inversion") -> None:
         # Once `invert` has set an earlier result aside, its figures and exports follow it.
         if checkpoint and checkpoint.backup:
             delivery.set_earlier_aside()
-        if not arguments.soundings:  # Those have no iterations to tell of.
-            _show(result)
+        if arguments.soundings:  # Those have no iterations to tell of.
+            return
+        # A step arrives together with the correction that follows it.
+        last = result.history.sizes["iteration"] - 1
+        for iteration in range(shown[-1] + 1 if shown else last, last + 1):
+            _show(result, iteration)
+            shown.append(iteration)
 
     with Delivery(paths) as delivery, connected(arguments.scheduler) as client:
         if arguments.soundings:
