@@ -36,7 +36,9 @@ from mtfv.parallel import Pool
 from mtfv.physics.interpolation import FrequencyBand
 
 GROUP = 16  # stations
-DRAWS = 384
+DRAWS = 384  # from the prior, at most
+_DRAWS_AT_LEAST, _DRAWS_A_STATION = 64, 20  # twice the rank that a group's data commonly have
+_DRAWN_AT_ONCE = 32
 _CHEAP_RANK = 400
 _WIDENING = 0.2  # a column's width, over its distance from the group
 _PATCH = 0.04  # a patch's width, over its depth
@@ -77,7 +79,7 @@ class _Group:
         self, values: Floats, data: _Data, draws: Floats, least: float, pool: Pool
     ) -> tuple[Floats, Floats]:
         """Its rows of B, for its parameters' `values`, and their eigenvalues, down to `least`."""
-        n = len(self.simulator.layout.x)
+        n, count = len(self.simulator.layout.x), draws.shape[1]
         n_shifts = self.n_modes * n
         log_sigma = values[:-n_shifts].reshape(self.axes, -1)
         solution = self.simulator.problem(log_sigma, self.band).solve(pool, np.finfo(float).max)
@@ -88,21 +90,21 @@ class _Group:
         # Each station's data follow from what is solved for it, and from its shifts.
         Y = np.hstack(
             [
-                (solved @ draws[:-n_shifts]).reshape(n, -1, DRAWS),
-                draws[-n_shifts:].reshape(n, -1, DRAWS),
+                (solved @ draws[:-n_shifts]).reshape(n, -1, count),
+                draws[-n_shifts:].reshape(n, -1, count),
             ],
             dtype=float,
         )
         weighted = np.array(list(self._weights(data))) @ Y
-        gram = Y.reshape(-1, DRAWS).T @ weighted.reshape(-1, DRAWS)
+        gram = Y.reshape(-1, count).T @ weighted.reshape(-1, count)
         squares, directions = eigh(gram, check_finite=False, driver="evd")
-        kept = squares > max(least * DRAWS, 1e-13 * squares[-1])
+        kept = squares > max(least * count, 1e-13 * squares[-1])
         mixtures = weighted @ (directions[:, kept] / np.sqrt(squares[kept]))
         of_solved, of_shifts = (
             part.reshape(n * part.shape[1], -1).T.astype(np.float32)
             for part in np.split(mixtures, [-self.n_modes], axis=1)
         )
-        return np.c_[_flush(of_solved) @ solved, of_shifts], squares[kept] / DRAWS
+        return np.c_[_flush(of_solved) @ solved, of_shifts], squares[kept] / count
 
     def _weights(self, data: _Data) -> Iterator[Floats]:
         """For each station MᵀM, where M takes what is solved, and its shifts, to its data."""
@@ -160,11 +162,13 @@ class Hessian:
         """The same models from the prior, as each group sees them."""
 
         def some(seed: int) -> list[Floats]:
-            models = chain @ R.draw(np.random.default_rng(seed), 32)
+            models = chain @ R.draw(np.random.default_rng(seed), _DRAWN_AT_ONCE)
             return [(averaging @ models).astype(np.float32) for _, averaging in self._groups]
 
         if self._drawn is None or self._drawn[0] is not R or self._drawn[1] is not chain:
-            parts = pool.run([partial(some, seed) for seed in range(DRAWS // 32)], 0)
+            count = min(DRAWS, _DRAWS_AT_LEAST + _DRAWS_A_STATION * len(self._stations[0]))
+            seeds = range(-(-count // _DRAWN_AT_ONCE))
+            parts = pool.run([partial(some, seed) for seed in seeds], 0)
             self._drawn = R, chain, [np.hstack(columns) for columns in zip(*parts, strict=True)]
         return self._drawn[2]
 
