@@ -52,10 +52,13 @@ from mtfv.inversion.occam.memory import plan_memory
 from mtfv.inversion.occam.steps import RUNNING, UNREACHABLE
 from mtfv.inversion.result import Inversion, stored_of
 from mtfv.inversion.storage.checkpoint import Checkpoint
+from mtfv.memory import usable_memory
 from mtfv.mesh.draped import DrapedMesh
 from mtfv.parallel import Pool
 from mtfv.progress import check_progress, progress_bar
+from mtfv.solver import spares
 
+_SPARE = 3e8  # bytes of factors' memory that the next solve may use again
 _RECORDED = (
     "error_floor", "target_rms", "modes", "tipper", "frequency_range", "every", "exclude", "start",
     "reference", "fixed", "topography", "sea_resistivity", "bounds", "horizontal_smoothing",
@@ -222,42 +225,42 @@ def invert(
     if not misfit.has_resistivity:
         reference = _reference_without_resistivity(reference, start, misfit)
         assumed, smallness = typical_resistivity("reference", reference), FIRM_SMALLNESS
-    bodies = checked_regions(fixed)
-    cells, shown, held = _cells(chosen, topography, sea_resistivity, bodies, assumed, known, mesh)
+    bodies, limits = checked_regions(fixed), checked_bounds(bounds)
     shifts = StaticShifts(shift_sizes(static_shifts, chosen))
-    parameters = Parameters(cells, held, checked_bounds(bounds), shifts, 3 if anisotropic else 1)
-    plan_memory(misfit, parameters, 1, PER_DECADE, pool)
-    geology = Geology(known, parameters, chosen.x.values)
-    parameters = geology.constrained()
 
-    centre = as_parameters(
-        "reference",
-        best_half_space(misfit, parameters) if reference is None else reference,
-        parameters,
-    )
-    centre = geology.reference(centre)
+    def posed(*, steady: bool) -> tuple[InverseProblem, Floats]:
+        """The problem and its start."""
+        setting = topography, sea_resistivity, bodies
+        cells, shown, held = _cells(chosen, *setting, assumed, known, mesh, steady=steady)
+        parameters = Parameters(cells, held, limits, shifts, 3 if anisotropic else 1)
+        plan_memory(misfit, parameters, 1, PER_DECADE, pool)
+        geology = Geology(known, parameters, chosen.x.values)
+        parameters = geology.constrained()
 
-    def prior_of(geology: Geology) -> Prior:
-        ties, x = smallness * geology.ties, chosen.x.values
-        prior = roughness_prior(parameters, centre, x, horizontal, kind, ties, geology.factors)
-        if callable(regularisation):
-            prior = custom_prior(regularisation, parameters, prior)
-        return geology.guided(prior)
+        given = best_half_space(misfit, parameters) if reference is None else reference
+        centre = geology.reference(as_parameters("reference", given, parameters))
 
-    others = [one for one in known if not isinstance(one, Borehole)]
-    logged = len(others) < len(known) and not cells.layered and not callable(regularisation)
-    unlogged = prior_of(replace(geology, constraints=others)) if logged else None
-    problem = InverseProblem(
-        misfit, parameters, prior_of(geology), target, beta or np.nan, known, shown, unlogged
-    )
+        def prior_of(geology: Geology) -> Prior:
+            ties, x = smallness * geology.ties, chosen.x.values
+            prior = roughness_prior(parameters, centre, x, horizontal, kind, ties, geology.factors)
+            if callable(regularisation):
+                prior = custom_prior(regularisation, parameters, prior)
+            return geology.guided(prior)
 
-    first = centre if start is None else as_parameters("start", start, parameters)
-    if isinstance(start, Inversion):
-        earlier = start.static_shifts.reindex(
-            mode=chosen.mode, station=chosen.station, fill_value=1
+        others = [one for one in known if not isinstance(one, Borehole)]
+        logged = len(others) < len(known) and not cells.layered and not callable(regularisation)
+        unlogged = prior_of(replace(geology, constraints=others)) if logged else None
+        problem = InverseProblem(
+            misfit, parameters, prior_of(geology), target, beta or np.nan, known, shown, unlogged
         )
-        first[parameters.of_earth :] = np.log(earlier.values)[shifts.free]
-    with Pool(1).in_blas():
+        return problem, centre if start is None else _start(start, parameters, chosen)
+
+    problem, first = posed(steady=False)
+    # A run that was begun in format version 1 or 2 goes on with the cells that it had.
+    if file and file.stored is not None and not file.holds(problem, first):
+        as_earlier = posed(steady=True)
+        problem, first = as_earlier if file.holds(*as_earlier) else (problem, first)
+    with Pool(1).in_blas(), spares.keeping(min(_SPARE, usable_memory() / 20)):
         return _solve(problem, first, most, pool, file, progress, options)
 
 
@@ -297,6 +300,15 @@ def _solve(
                 break
             shown = len(state.history)
     return result
+
+
+def _start(start: Any, parameters: Parameters, data: xr.Dataset) -> Floats:
+    """Its parameters, with the static shifts of an earlier result."""
+    first = as_parameters("start", start, parameters)
+    if isinstance(start, Inversion):
+        earlier = start.static_shifts.reindex(mode=data.mode, station=data.station, fill_value=1)
+        first[parameters.of_earth :] = np.log(earlier.values)[parameters.shifts.free]
+    return first
 
 
 def _overlooked(data: xr.Dataset, chosen: xr.Dataset, *, surface_known: bool) -> Iterator[str]:
@@ -365,6 +377,8 @@ def _cells(
     assumed: float | None,
     constraints: Sequence[Constraint],
     mesh: Any,
+    *,
+    steady: bool,
 ) -> tuple[DrapedMesh, DrapedMesh | None, Floats]:
     """The model's cells, any that the result must have, and the conductivity of the fixed."""
     given = topography
@@ -373,7 +387,8 @@ def _cells(
     setting = Earth([Layer(1)], (), given, sea_resistivity)
     terrain, sea = None if topography is None else setting.topography, setting.sea_resistivity
     kept = mesh.topography if isinstance(mesh, Inversion) else None
-    cells = design_cells(data, terrain if kept is None else kept.tolist(), sea, bodies, assumed)
+    ground = terrain if kept is None else kept.tolist()
+    cells = design_cells(data, ground, sea, bodies, assumed, steady=steady)
     if mesh is None:
         cells, shown = refined(cells, constraints, data.x.values, sea=sea is not None), None
     else:

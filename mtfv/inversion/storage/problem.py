@@ -111,7 +111,7 @@ def _prior_of_version_2(stored: xr.Dataset, parameters: Parameters) -> tuple[Pri
 def _problem_of_version_1(stored: xr.Dataset) -> InverseProblem:
     """Format version 1 tells the problem only if the options were the usual."""
     misfit = stored_misfit(stored)
-    cells = design_cells(misfit.data, None, None, [])
+    cells = design_cells(misfit.data, None, None, [], steady=True)
     held, none = fixed_conductivity(cells, [], None), np.ones(stored.static_shift.shape)
     parameters = Parameters(cells, held, checked_bounds(None), StaticShifts(none))
     reference = as_parameters("reference", misfit.half_space(), parameters)

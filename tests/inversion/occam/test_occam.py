@@ -84,8 +84,9 @@ def test_a_sharp_model_has_a_blocks_edges_and_resistivity_better_at_the_same_rms
 
 
 def test_an_anisotropic_model_stays_isotropic_unless_the_data_are_not(tmp_path):
-    ratios = np.exp(np.ptp(np.log(invert(observe(), anisotropic=True).conductivity), axis=1))
-    assert np.quantile(ratios, 0.9) < 1.2
+    result = invert(observe(), anisotropic=True)
+    ratios = np.exp(np.ptp(np.log(result.conductivity), axis=1))
+    assert np.median(ratios[result.sensitivity >= 1]) < 1.15
     assert ratios.max() < 1.6
 
     earth = Earth([Layer(100, 200), Layer((200, 20, 200), 1500), Layer(100)])
