@@ -10,10 +10,17 @@ from mtfv.physics.line_current import PlacedCurrent
 from mtfv.physics.transfer import E, H, by_mode, require_field, tilted, transfer_functions
 
 
-def plane_wave_over_layers(
-    stations: Stations, frequencies: Floats, modes: tuple[str, ...]
+def over_layers(
+    stations: Stations, frequencies: Floats, modes: tuple[str, ...], rtol: float
 ) -> tuple[Complex, Floats]:
-    """The transfer functions, (n_modes, n_frequencies, 2 or 4, n_stations), and zero errors."""
+    """The transfer functions and their errors, (n_modes, n_frequencies, 2 to 5, n_stations)."""
+    if stations.line:
+        return _line_current(stations, stations.line, frequencies, rtol)
+    values = _plane_wave(stations, frequencies, modes)
+    return values, np.zeros(values.shape)
+
+
+def _plane_wave(stations: Stations, frequencies: Floats, modes: tuple[str, ...]) -> Complex:
     layers, omega = stations.section.layers(), 2 * np.pi * frequencies
     z = np.minimum(stations.z, layers.tops[0])
     if layers.medium.coupled:  # Each polarisation is a unit H of one mode.
@@ -26,14 +33,13 @@ def plane_wave_over_layers(
         fields[:, :, E], fields[:, :, H] = [layers.field(mode, omega, z)[0] for mode in modes], 1
         te = fields[modes.index("te")] if "te" in modes else fields[:0]
     te[:] = tilted(te, stations.tilts)
-    values = by_mode(transfer_functions(fields.reshape(*fields.shape[:2], -1, len(z))), modes)
-    return values, np.zeros(values.shape)
+    return by_mode(transfer_functions(fields.reshape(*fields.shape[:2], -1, len(z))), modes)
 
 
-def line_current_over_layers(
+def _line_current(
     stations: Stations, line: PlacedCurrent, frequencies: Floats, rtol: float
 ) -> tuple[Complex, Floats]:
-    """The same for a line current, whose field is a sum that may cancel to its last digit."""
+    """Its field is a sum that may cancel to its last digit."""
     layers, omega = stations.section.layers(), 2 * np.pi * frequencies
     fields, rounding = line.in_layers(layers, omega, np.c_[stations.x, stations.z])
     require_field(omega, fields / line.current)

@@ -29,7 +29,7 @@ from mtfv.physics.conductivity import Medium
 from mtfv.physics.line_current import source_attributes
 from mtfv.physics.transfer import IMPEDANCES
 from mtfv.progress import check_progress, progress_bar
-from mtfv.simulation.exact import line_current_over_layers, plane_wave_over_layers
+from mtfv.simulation.exact import over_layers
 from mtfv.simulation.properties import cell_values, medium_properties
 from mtfv.solver import spares
 
@@ -106,11 +106,7 @@ def forward(
     with drawn as shown:
         report = shown or (lambda _done, _total: None)
         if stations.section.layered:
-            values, errors = (
-                line_current_over_layers(stations, stations.line, frequencies, rtol)
-                if stations.line
-                else plane_wave_over_layers(stations, frequencies, survey.modes)
-            )
+            values, errors = over_layers(stations, frequencies, survey.modes, rtol)
             report(len(frequencies), len(frequencies))
         else:
             if executor is None:
@@ -119,18 +115,15 @@ def forward(
                 stations, frequencies, survey.modes, rtol, memory, pool, report
             )
 
-    places = survey.x, stations.z
-    response = response_of(
-        survey.modes,
-        survey.frequencies,
-        *places,
-        values[:, order],
-        survey.names,
-        survey.tilt,
-        survey.dipole_length,
-    )
-    response.attrs.update(source_attributes(survey.source))
+    response = survey_response(survey, stations.z, values[:, order])
     return response.assign(error_estimate=(AXES, errors[:, order, IMPEDANCES].max(axis=2)))
+
+
+def survey_response(survey: Survey, z: Floats, values: Complex) -> xr.Dataset:
+    """That of the transfer functions `values`, at a survey's stations with elevations `z`."""
+    axes = survey.modes, survey.frequencies, survey.x, z
+    response = response_of(*axes, values, survey.names, survey.tilt, survey.dipole_length)
+    return response.assign_attrs(source_attributes(survey.source))
 
 
 def checked_rtol(rtol: float) -> float:

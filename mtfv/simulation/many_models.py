@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from mtfv.errors import InputError
 from mtfv.parallel import Pool
 from mtfv.solver.lanes import WIDTH
 from mtfv.staggered.problem import Problem, side_by_side
+
+_Result = TypeVar("_Result")
 
 _WAITING = 1e8  # bytes, of the media that wait to be solved
 _MOST_IN_A_TASK = 4 * WIDTH  # models; enough to outweigh sending the mesh to a worker
@@ -22,7 +25,7 @@ def at_receivers(
     pose: Callable[[Floats], Problem], models: Floats, pool: Pool
 ) -> Iterator[Complex]:
     """`Problem.at_receivers` for each of the `models`, whose problems are posed here in turn."""
-    problems = _posed(pose, models)
+    problems = of_each(pose, models)
     for first in problems:
         room = int(_WAITING // first.medium.properties.nbytes)
         waiting = [first, *islice(problems, room)]
@@ -39,13 +42,14 @@ def at_receivers(
             yield from fields
 
 
-def _posed(pose: Callable[[Floats], Problem], models: Floats) -> Iterator[Problem]:
+def of_each(function: Callable[[Floats], _Result], models: Floats) -> Iterator[_Result]:
+    """The `function` of each model in turn. An error names the row."""
     for row, model in enumerate(models):
         try:
-            problem = pose(model)
+            result = function(model)
         except InputError as error:
             raise type(error)(f"Row {row} of the models: {error}") from None
-        yield problem
+        yield result
 
 
 def is_batch(m: object) -> bool:

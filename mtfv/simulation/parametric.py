@@ -13,7 +13,6 @@ from simpeg.simulation import BaseSimulation
 
 from mtfv import checks
 from mtfv.arrays import Complex, Floats, Indices
-from mtfv.data.response import response_of
 from mtfv.data.survey import Survey
 from mtfv.earth.model import Earth
 from mtfv.earth.stations import Stations
@@ -22,10 +21,9 @@ from mtfv.fem.kept_meshes import KeptMeshes
 from mtfv.fem.motion import Parts
 from mtfv.memory import usable_memory
 from mtfv.parallel import Pool
-from mtfv.physics.line_current import source_attributes
-from mtfv.simulation.exact import line_current_over_layers, plane_wave_over_layers
-from mtfv.simulation.forward import by_elements, checked_rtol
-from mtfv.simulation.many_models import is_batch
+from mtfv.simulation.exact import over_layers
+from mtfv.simulation.forward import by_elements, checked_rtol, survey_response
+from mtfv.simulation.many_models import is_batch, of_each
 from mtfv.simulation.neighbours import Neighbours
 from mtfv.simulation.sensitivities import checked_vector, checked_weights
 from mtfv.staggered.data_vector import DataVector
@@ -167,13 +165,8 @@ class ParametricSimulation(BaseSimulation):
     def dpred(self, m: ArrayLike | None = None, f: TransferFunctions | None = None) -> Floats:
         """The data, in rows for models in rows. The fields `f` of another model are ignored."""
         if is_batch(m):
-            rows = np.empty((len(models := np.asarray(m)), len(self._data)))
-            for row, model in enumerate(models):
-                try:
-                    rows[row] = self.dpred(model)
-                except InputError as error:
-                    raise type(error)(f"Row {row} of the models: {error}") from None
-            return rows
+            rows = list(of_each(self.dpred, np.asarray(m)))
+            return np.reshape(rows, (len(rows), len(self._data)))
         if f is not None:
             checks.instance("f", f, TransferFunctions)
         if f is None or not (m is None or np.array_equal(f.model, self._taken(m))):
@@ -183,12 +176,8 @@ class ParametricSimulation(BaseSimulation):
     @keeps_warnings
     def response(self, m: ArrayLike | None = None) -> xr.Dataset:
         """Impedance, apparent resistivity, phase and tipper, over mode, frequency and station."""
-        solved, survey = self._solution(self._taken(m), keep=False), self.survey
-        axes = survey.modes, survey.frequencies, survey.x, solved.z
-        made = response_of(
-            *axes, solved.values.copy(), survey.names, survey.tilt, survey.dipole_length
-        )
-        return made.assign_attrs(source_attributes(survey.source))
+        solved = self._solution(self._taken(m), keep=False)
+        return survey_response(self.survey, solved.z, solved.values.copy())
 
     def getJ(self, m: ArrayLike, f: TransferFunctions | None = None) -> Floats:
         """The Jacobian, of shape (n_data, n_parameters). It is kept for the other three methods."""
@@ -227,10 +216,7 @@ class ParametricSimulation(BaseSimulation):
         return Parts(earth, coupled=coupled or self._data.coupled, dispersive=self._dispersive)
 
     def _exact(self, stations: Stations) -> Complex:
-        frequencies = self._frequencies
-        if line := stations.line:
-            return line_current_over_layers(stations, line, frequencies, self.rtol)[0]
-        return plane_wave_over_layers(stations, frequencies, self.survey.modes)[0]
+        return over_layers(stations, self._frequencies, self.survey.modes, self.rtol)[0]
 
     def _mesh_anew(self, stations: Stations) -> Complex:
         answers: list[Any] = []
