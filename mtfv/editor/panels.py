@@ -61,9 +61,8 @@ class Panels:
         log_ticks(axes[0].xaxis)
         axes[-1].set_xlabel("Period (s)" if period else FREQUENCY.label)
         axes[0].xaxis.set_inverted(not period)
-        names = [mode.upper() for mode in data["mode"].values] + ["Real", "Imaginary"] * bool(
-            tipper
-        )
+        names = [mode.upper() for mode in data["mode"].values]
+        names += ["Real", "Imaginary"] if tipper else []
         keys = [Line2D([], [], label=name, **STYLES[name] | _ROLES["Observed"]) for name in names]
         roles = ["Masked", "Neighbours"] + ["Predicted"] * predicted
         keys += [Line2D([], [], label=role, color="0.2", **_ROLES[role]) for role in roles]
@@ -87,9 +86,7 @@ class Panels:
         columns = (self._curves(data, form, hidden) for form in ("{}", "masked_{}", "{}_error"))
         for (name, mode, label, values), (*_, masked), (*_, errors) in zip(*columns, strict=True):
             ax, style = self.axes[name], STYLES[label] | _ROLES["Observed"]
-            low, high = values - errors, values + errors
-            if name == "apparent_resistivity":  # As the inversion takes them.
-                low, high = values * np.exp(np.outer([-1, 1], np.minimum(errors / values, 30)))
+            low, high = _QUANTITIES[name].error_ends(values, errors)
             ax.vlines(along, low, high, color=style["color"], linewidth=0.7)
             ax.plot(along, masked, **style | _ROLES["Masked"])
             [line] = ax.plot(along, values, **style)

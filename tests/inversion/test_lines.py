@@ -51,7 +51,7 @@ def test_gdal_finds_stations_and_one_section(lines, tmp_path):
 
 
 def test_a_sampled_profile_has_percentiles_and_null_for_a_gap(tmp_path):
-    depths = np.arange(101.0)[:, None] + [0, 1000]
+    depths = np.arange(1.0, 100)[:, None] + [0, 1000]
     depths[90:, 1] = np.nan
     top = xr.DataArray(depths, {"x": [-500, 500]}, ("sample", "x"), "top")
     mtfv.export(top, tmp_path / "a.geojson", along=placed_inversion(0, 180))

@@ -68,7 +68,7 @@ def x_along(line: xr.Dataset, other: xr.Dataset, x: Floats) -> Floats:
     stations, points = (
         (places(other, at) - origin) / (step - origin) for at in (other.x.values, x)
     )
-    if (off := abs(stations.imag).max()) > _SAME_LINE * np.ptp(other.x.values):
+    if (off := abs(stations.imag).max()) > _SAME_LINE * np.ptp(line.x.values):
         raise InputError(f"The results are of different lines, up to {off:,.0f} m apart.")
     return points.real
 

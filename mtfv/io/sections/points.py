@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mtfv.arrays import Floats
 from mtfv.data.profiles.from_sites import site_places
 from mtfv.data.profiles.on_map import on_map, station_degrees
 from mtfv.data.sites.site import Site
@@ -17,7 +18,7 @@ from mtfv.io.profiles.table.writer import escape
 Points = dict[str, NDArray[Any]]
 """Columns by name."""
 
-_PERCENTILES = {"": 50, "_p05": 5, "_p95": 95}
+_SHARES = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
 _DECIMALS = 7  # Of a degree: a centimetre.
 
 
@@ -46,11 +47,21 @@ def profile_points(values: xr.DataArray, data: xr.Dataset, crs: str) -> Points:
         raise InputError(f"{name} has the dimensions {values.dims}; select all but x and sample.")
     columns = {name: values.values}
     if "sample" in values.dims:
-        # A gap, such as a depth that one model never reaches, ranks above every number.
-        ranked = values.fillna(np.inf).transpose("sample", ...).values
-        levels = np.percentile(ranked, list(_PERCENTILES.values()), axis=0, method="nearest")
-        columns = {name + suffix: row for suffix, row in zip(_PERCENTILES, levels, strict=True)}
+        samples = values.transpose("sample", ...).values.astype(float)
+        levels = ranked_quantiles(samples, list(_SHARES.values()))
+        levels[np.isinf(levels)] = np.nan
+        columns = {name + suffix: row for suffix, row in zip(_SHARES, levels, strict=True)}
     return {"x": values.x.values} | columns | on_map(data, values.x.values, crs)
+
+
+def ranked_quantiles(samples: Floats, shares: Sequence[float]) -> Floats:
+    """Along the first axis. A gap ranks above every number, and a level among gaps is infinite.
+
+    By Weibull's positions, a further sample falls under a level with just that share's probability.
+    """
+    known, beyond = np.isfinite(samples), np.finfo(float).max / 4
+    levels = np.quantile(np.where(known, samples, beyond), shares, axis=0, method="weibull")
+    return np.where(levels > samples[known].max(initial=0), np.inf, levels)
 
 
 def csv_lines(tables: Sequence[Points]) -> list[str]:

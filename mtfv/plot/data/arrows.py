@@ -35,23 +35,22 @@ class Arrows:
             (size for size in _ROUND_SIZES if size >= np.quantile(lengths, 0.9) / reach), 1.0
         )
 
+    def tips(self, table: xr.Dataset, north: float) -> dict[str, Floats]:
+        """The real and any imaginary arrows as rows of (x, y), if true north lies at `north`."""
+        turn = np.exp(1j * np.radians(north))
+        turned = {part: vectors * turn for part, vectors in self._vectors(table).items()}
+        return {part: np.stack([v.imag, v.real], axis=-1) for part, v in turned.items()}
+
     def draw(
         self, ax: Axes, table: xr.Dataset, points: Floats, north: float, scale: float, units: str
     ) -> None:
         """Draw them with true north at the azimuth `north`. A `scale` is one of `units` long."""
         style: dict[str, Any] = {"units": "inches", "width": 0.008, "headwidth": 4, "minlength": 0}
-        for order, (part, vectors) in enumerate(self._vectors(table).items()):
-            if (known := abs(vectors) > 0).any():
-                turned = vectors[known] * np.exp(1j * np.radians(north))
+        style |= {"scale": scale, "scale_units": units}
+        for order, (part, tips) in enumerate(self.tips(table, north).items()):
+            if (known := np.linalg.norm(tips, axis=-1) > 0).any():
                 style |= {"color": _COLORS[part], "zorder": 4 - order / 10, "gid": part}
-                ax.quiver(
-                    *points[known].T,
-                    turned.imag,
-                    turned.real,
-                    scale=scale,
-                    scale_units=units,
-                    **style,
-                )
+                ax.quiver(*points[known].T, *tips[known].T, **style)
 
     def notes(self, key: float) -> list[str]:
         """Lines that state the convention, and that an arrow of `key` is as long as an ellipse."""

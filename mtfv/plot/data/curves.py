@@ -18,7 +18,7 @@ from mtfv.display import span
 from mtfv.errors import InputError
 from mtfv.plot.data.soundings import Soundings, predicted_soundings, site_soundings, soundings_of
 from mtfv.plot.layout.panels import Panels, panels, plain, titled
-from mtfv.plot.layout.quantities import APPARENT_RESISTIVITY, FREQUENCY, PHASE, Quantity
+from mtfv.plot.layout.quantities import FREQUENCY, PHASE, Quantity
 from mtfv.plot.layout.ticks import log_ticks
 
 # Okabe and Ito's colours, with markers and dashes that tell the curves apart in grey as well.
@@ -118,7 +118,8 @@ def _whole_tensor(
         for panel in own:
             panel.set_visible(panel in used)
             if panel.lines and panel.get_ylabel() != PHASE.label:
-                panel.legend(fontsize="x-small")
+                above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 0.94)}
+                panel.legend(fontsize="x-small", ncols=2, frameon=False, columnspacing=0, **above)
     angles = f"x at {span(site.rotation, digits=4)}° from north".replace("-", "\N{MINUS SIGN}")
     heading = f"{plain(site.name)}, {angles}" if title is None else title
     return titled(axes[0], heading, whole_figure=len(columns) > 1 and len(axes) > 1)
@@ -184,6 +185,15 @@ def frequency_rows(available: Floats, wanted: ArrayLike | None) -> list[int]:
     return sorted(set(distance.argmin(axis=1).tolist()))
 
 
+def frequency_row(available: Floats, wanted: float | None) -> int:
+    """The index in `available` of the frequency nearest `wanted`, or else of the middle one."""
+    order = np.argsort(available)
+    if wanted is None:
+        return int(order[len(order) // 2])
+    wanted = checks.single("frequency", checks.numbers("frequency", wanted))
+    return int(order[frequency_rows(available[order], wanted)[0]])
+
+
 def draw_sounding(
     axes: list[Axes],
     soundings: Soundings,
@@ -199,15 +209,8 @@ def draw_sounding(
         for name, values in series.items():
             if soundings.errors or predicted:
                 errors = soundings.errors.get(quantity, {}).get(name, values * np.nan)
-                _points(
-                    ax,
-                    along,
-                    values[:, station],
-                    errors[:, station],
-                    name,
-                    quantity is APPARENT_RESISTIVITY,
-                    **_UNDER_A_CURVE if predicted else {},
-                )
+                style = _UNDER_A_CURVE if predicted else {}
+                _points(ax, along, values[:, station], errors[:, station], name, quantity, **style)
             else:
                 _curve(ax, along, values[:, station], name)
             if predicted and name in predicted.series.get(quantity, {}):
@@ -251,14 +254,8 @@ def draw_profile(axes: list[Axes], soundings: Soundings, rows: list[int]) -> Non
                 _curve(ax, along, shown, name, **tint)
                 if quantity in soundings.errors:
                     errors = soundings.errors[quantity][name][row, order]
-                    _bars(
-                        ax,
-                        along,
-                        shown,
-                        errors,
-                        (STYLES[name] | tint)["color"],
-                        quantity is APPARENT_RESISTIVITY,
-                    )
+                    color = (STYLES[name] | tint)["color"]
+                    _bars(ax, along, quantity.error_ends(shown, errors), color)
         soundings.label_position(ax.xaxis)
         ax.xaxis.label.set_visible(ax is axes[-1])
         _scale(ax, quantity)
@@ -285,7 +282,7 @@ def _points(
     values: Floats,
     errors: Floats,
     name: str,
-    logarithmic: bool,
+    quantity: Quantity,
     **style: Any,
 ) -> None:
     """Draw measurements, with a tick at the foot of the panel for each gap among them."""
@@ -293,7 +290,7 @@ def _points(
     if len(gaps) == len(along):
         return
     _curve(ax, along, values, name, linestyle="", **style)
-    _bars(ax, along, values, errors, color, logarithmic)
+    _bars(ax, along, quantity.error_ends(values, errors), color)
     foot = 0.0 if STYLES[name]["linestyle"] == "-" else 0.04
     ticks = LineCollection(
         [[(at, foot), (at, foot + 0.04)] for at in gaps],
@@ -313,14 +310,9 @@ def _crosses(ax: Axes, along: Floats, masked: dict[str, Floats], station: int) -
     return [Line2D([], [], color="k", label="Masked", **style)] if shown else []
 
 
-def _bars(
-    ax: Axes, along: Floats, values: Floats, errors: Floats, color: str, logarithmic: bool
-) -> None:
+def _bars(ax: Axes, along: Floats, levels: Floats, color: str) -> None:
     """Draw error bars, which leave the scale to the values: one wild error would flatten them."""
-    low, high = values - errors, values + errors
-    if logarithmic:  # As the inversion takes them.
-        low, high = values * np.exp(np.outer([-1, 1], np.minimum(errors / values, 30)))
-    ends = np.array([[along, low], [along, high]]).transpose(2, 0, 1)
+    ends = np.array([[along, level] for level in levels]).transpose(2, 0, 1)
     ends = ends[np.isfinite(ends).all(axis=(1, 2))]
     bars = LineCollection(list(ends), colors=color, linewidths=0.7, alpha=0.7, gid="errors")
     ax.add_collection(bars, autolim=False)

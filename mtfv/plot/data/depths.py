@@ -1,7 +1,5 @@
 """Soundings transformed to resistivity against depth, without an inversion."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -73,17 +71,12 @@ def niblett_bostick(
     else:
         axes = panels(ax, title, len(modes))
         everything = np.array([values for _, values in modes.values()])
-        norm = scale.norm(scale.limits(np.nanpercentile(everything, [2, 98])))
+        style = scale.shading(scale.limits(np.nanpercentile(everything, [2, 98])))
         for panel, (name, (depth, values)) in zip(axes, modes.items(), strict=False):
             known, x = np.isfinite(values), np.broadcast_to(soundings.position, values.shape)
-            style: dict[str, Any] = {
-                "marker": "s",
-                "s": 30,
-                "linewidths": 0,
-                "cmap": scale.colormap,
-                "norm": norm,
-            }
-            points = panel.scatter(x[known], depth[known], c=values[known], **style)
+            points = panel.scatter(
+                x[known], depth[known], 30, values[known], marker="s", lw=0, **style
+            )
             panel.set_title(name, fontsize="medium")
             soundings.label_position(panel.xaxis)
             panel.xaxis.label.set_visible(ax is not None or panel is axes[-1])

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from mtfv.arrays import Floats
 from mtfv.errors import InputError
 from mtfv.plot.data.soundings import Soundings, predicted_soundings, soundings_of
-from mtfv.plot.layout.panels import NARROW, Panels, panels, titled
+from mtfv.plot.layout.panels import Panels, narrow, panels, titled
 from mtfv.plot.layout.quantities import APPARENT_RESISTIVITY, Colors, Quantity
 from mtfv.plot.layout.ticks import DISTANCE
 
@@ -103,13 +103,11 @@ def draw_pseudosection(
     keys: dict[str, Line2D] = {}
     for quantity, series in soundings.series.items():
         shown = np.array(list(series.values()))
-        norm = quantity.norm(
-            (quantity.typical_limits if soundings.errors else quantity.limits)(shown)
-        )
-        colors = (resistivity if quantity is APPARENT_RESISTIVITY else quantity).colormap
+        limits = (quantity.typical_limits if soundings.errors else quantity.limits)(shown)
+        style = (resistivity if quantity is APPARENT_RESISTIVITY else quantity).shading(limits)
         group = []
         for (name, values), ax in zip(series.items(), free, strict=False):
-            image = ax.pcolormesh(x_edges, f_edges, values[:, order], norm=norm, cmap=colors)
+            image = ax.pcolormesh(x_edges, f_edges, values[:, order], **style)
             image.set_rasterized(True)  # Vector cells show seams in PDF viewers.
             ax.set(yscale="log", facecolor="0.7")
             ax.set_title(re.sub("^(Real|Imaginary)", r"\1 part", name), fontsize="medium")
@@ -129,7 +127,7 @@ def draw_pseudosection(
         columns = grid_shape(soundings)[1]
         for i, ax in enumerate(used):
             ax.xaxis.label.set_visible(i >= len(used) - columns)
-            if ax.figure.figure.get_figwidth() < NARROW:
+            if narrow(ax):
                 ax.set_xlabel(ax.get_xlabel().replace(DISTANCE, "Distance"))
             ax.yaxis.label.set_visible(i % columns == 0)
             ax.tick_params(labelleft=i % columns == 0, labelbottom=i >= len(used) - columns)

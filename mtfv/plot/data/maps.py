@@ -18,18 +18,18 @@ from scipy.spatial import KDTree
 from mtfv import checks
 from mtfv.arrays import Complex, Floats, Mask
 from mtfv.data.profiles.from_sites import prepared_sites, to_profile
-from mtfv.data.profiles.observed import DATA_MODES
 from mtfv.data.sites.line import line_through, map_coordinates
 from mtfv.data.sites.site import Site
 from mtfv.errors import AccuracyWarning, InputError
-from mtfv.plot.data.curves import frequency_rows
+from mtfv.plot.data.curves import frequency_row
 from mtfv.plot.data.soundings import soundings_of
-from mtfv.plot.layout.captions import thin_out
-from mtfv.plot.layout.panels import NARROW, Panels, check_title, new_figure, panels, plain, titled
-from mtfv.plot.layout.quantities import APPARENT_RESISTIVITY, PHASE, Colors
+from mtfv.plot.layout.captions import NAME, thin_out
+from mtfv.plot.layout.panels import Panels, new_figure, panels, plain, titled
+from mtfv.plot.layout.quantities import APPARENT_RESISTIVITY, PHASE, Colors, Quantity
 from mtfv.plot.layout.ticks import length_ticks
 
 _GRID_SLANT = 30  # Degrees from its line, at which a name passes between the neighbours.
+_LEGIBLE = 0.2  # Inches for a symbol, before a panel gives up a quarter to its labels.
 _MOST_NAMES = 300  # Beyond that few would find room, and trying them all is slow.
 
 
@@ -61,9 +61,10 @@ def station_map(data: xr.Dataset, *, title: str | None = None, ax: Axes | None =
     mapped, points, north = map_positions(data)
     [ax] = map_panels(ax, title, 1)
     centre = points.mean(axis=0)
-    extent, along = frame_map(ax, points), _direction(points)
+    extent, slope = frame_map(ax, points), np.radians(line_through(points).azimuth)
     ax.plot(*points.T, "v", color="k", markersize=5, label="Stations", zorder=3)
-    if np.ptp(points, axis=0).any():
+    if np.isfinite(slope):
+        along = np.array([np.cos(slope), np.sin(slope)])
         reach = (points - centre) @ along
         ends = centre + np.outer([reach.min(), reach.max()], along)
         ax.plot(*ends.T, color="0.55", linewidth=1, label="Fitted line")
@@ -105,7 +106,7 @@ def response_map(
     title : str, optional
         Plain text in place of the frequency.
     ax : Axes or sequence of Axes, optional
-        Where to draw: apparent resistivity and phase, for each mode in turn.
+        Where to draw: apparent resistivity and phase, each by mode.
 
     Returns
     -------
@@ -125,52 +126,57 @@ def response_map(
     soundings, resistivity = soundings_of(data, "data"), APPARENT_RESISTIVITY.colored(cmap)
     row, heading = chosen_frequency(soundings.frequency, frequency)
     mapped, points, _ = map_positions(data)
-    shown = [
-        (mode, quantity)
-        for mode in map(str.upper, DATA_MODES)
-        for quantity in (APPARENT_RESISTIVITY, PHASE)
-        if mode in soundings.series.get(quantity, {})
-    ]
+    shown = {q: soundings.series[q] for q in (APPARENT_RESISTIVITY, PHASE) if q in soundings.series}
     if not shown:
         raise InputError("data holds no apparent resistivity or phase to draw.")
-    axes = map_panels(ax, title, len(shown))
-    for panel, (mode, quantity) in zip(axes, shown, strict=False):
-        modes = {name: values[row, mapped] for name, values in soundings.series[quantity].items()}
-        values, pooled = modes[mode], np.array(list(modes.values()))
-        known = np.isfinite(values)
+    free = iter(axes := map_panels(ax, title, sum(map(len, shown.values()))))
+    for quantity, modes in shown.items():
         scale = resistivity if quantity is APPARENT_RESISTIVITY else quantity
-        size = symbol_size(points, frame_map(panel, points))
-        dots = EllipseCollection(
-            size,
-            size,
-            0,
-            units="xy",
-            offsets=points[known],
-            offset_transform=panel.transData,
-            array=values[known],
-            cmap=scale.colormap,
-            norm=scale.norm(scale.typical_limits(pooled)),
-            edgecolors="0.2",
-            linewidths=0.3,
-        )
-        panel.add_collection(dots, autolim=False)
-        panel.update_datalim(np.r_[points - size, points + size])
-        panel.plot(*points[~known].T, "x", color="0.4", markersize=3)
-        panel.autoscale_view()
-        panel.set_title("Determinant" if mode == "DET" else mode, fontsize="medium")
-        scale.colorbar(dots, [panel], extend="both")
+        values = {mode: own[row, mapped] for mode, own in modes.items()}
+        if group := [panel for _, panel in zip(modes, free, strict=False)]:
+            _draw_dots(group, points, values, scale)
     return titled(axes[0], heading if title is None else title, whole_figure=len(axes) > 1)
 
 
+def _draw_dots(axes: list[Axes], points: Floats, modes: dict[str, Floats], scale: Quantity) -> None:
+    """Draw each mode's values at `points` on a map of its own, all in the same colours."""
+    style = scale.shading(scale.typical_limits(np.array(list(modes.values()))))
+    for ax, (mode, values) in zip(axes, modes.items(), strict=False):
+        known, size = np.isfinite(values), symbol_size(ax, points, frame_map(ax, points))
+        dots = draw_symbols(ax, points[known], (size, size, 0), "xy", array=values[known], **style)
+        ax.update_datalim(np.r_[points - size, points + size])
+        ax.plot(*points[~known].T, "x", color="0.4", markersize=3)
+        ax.autoscale_view()
+        ax.set_title("Determinant" if mode == "DET" else mode, fontsize="medium")
+    scale.colorbar(dots, axes, extend="both")
+
+
+def draw_symbols(
+    ax: Axes, points: Floats, shapes: tuple[Any, Any, Any], units: Any, **fill: Any
+) -> EllipseCollection:
+    """Draw ellipses at `points`. Their `shapes` are lengths and widths in `units`, and angles."""
+    style: dict[str, Any] = {"edgecolors": "0.2", "linewidths": 0.4, "zorder": 2, "units": units}
+    ellipses = EllipseCollection(
+        *shapes, offsets=points, offset_transform=ax.transData, **style, **fill
+    )
+    ax.add_collection(ellipses, autolim=False)
+    return ellipses
+
+
 def map_panels(ax: Panels | None, title: str | None, count: int) -> list[Axes]:
-    """The user's axes, or else new ones for so many maps, two abreast."""
-    check_title(title)
-    if ax is None:
-        figure = new_figure(5.5 if count == 1 else 0.4 + 2.9 * -(-count // 2))
-        columns = 1 if figure.get_figwidth() < NARROW else min(count, 2)
-        rows = -(-count // columns)
-        ax = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-    return panels(ax, title, count)
+    """The user's axes, or else new ones for so many maps of one area, in one or two columns."""
+    if ax is not None:
+        return panels(ax, title, count)
+    figure = new_figure(5.5 if count == 1 else 0.4 + 2.9 * -(-count // 2), title)
+    width, height = figure.get_size_inches()
+    # Whichever gives the larger maps. Side by side, their colour bars take a fifth of the width.
+    columns = 1 if count == 1 or height / count > width / 2.5 else 2
+    axes = [figure.add_subplot(-(-count // columns), columns, i + 1) for i in range(count)]
+    for i, panel in enumerate(axes):
+        for axis, outer in (panel.xaxis, i + columns >= count), (panel.yaxis, i % columns == 0):
+            axis.set_tick_params(label1On=outer)
+            axis.label.set_visible(outer)
+    return axes
 
 
 def frame_map(ax: Axes, points: Floats) -> float:
@@ -195,25 +201,15 @@ def draw_names(ax: Axes, names: NDArray[Any], points: Floats, clearance: float =
     if is_grid(points):  # There they would run into the next line.
         slant = (slant + _GRID_SLANT) % 180 - 90
     starts = points + clearance * np.array([np.cos(np.radians(slant)), np.sin(np.radians(slant))])
+    style: dict[str, Any] = {"rotation": slant, "rotation_mode": "anchor", "va": "center", **NAME}
     labels = [
-        ax.text(
-            starts[i, 0],
-            starts[i, 1],
-            f"   {plain(str(names[i]))}",
-            rotation=slant,
-            rotation_mode="anchor",
-            verticalalignment="center",
-            fontsize="x-small",
-            parse_math=False,
-            usetex=False,
-            in_layout=False,
-        )
-        for i in range(len(names) if len(names) <= _MOST_NAMES else 0)
+        ax.text(x, y, f"   {plain(str(name), ax)}", in_layout=False, **style)
+        for (x, y), name in zip(starts, names, strict=True)
+        if len(names) <= _MOST_NAMES
     ]
     ax.autoscale_view()
-    for _ in range(
-        4 * bool(labels)
-    ):  # Text keeps its size as the map shrinks, so one widening may not do.
+    # Text keeps its size as the map shrinks, so one widening may not do.
+    for _ in range(4 if labels else 0):
         ax.figure.figure.draw_without_rendering()
         corners = np.concatenate([label.get_window_extent().corners() for label in labels])
         if ax.bbox.padded(-4).count_contains(corners) == len(corners):
@@ -229,10 +225,13 @@ def is_grid(points: Floats) -> bool:
     return bool(line.off_line.max() > line.length / 8)
 
 
-def symbol_size(points: Floats, extent: float) -> float:
+def symbol_size(ax: Axes, points: Floats, extent: float) -> float:
     """How many metres a station's symbol spans: to its neighbour, but no speck and no blot."""
     steps = _to_nearest(points)
-    return float(np.clip(np.median(abs(steps)) if steps.size else extent, extent / 30, extent / 8))
+    size = np.median(abs(steps)) if steps.size else extent
+    if not is_grid(points):  # Along one line, symbols that overlap by half can still be read.
+        size = np.clip(extent * _LEGIBLE * ax.figure.dpi / min(ax.bbox.size), size, 2 * size)
+    return float(np.clip(size, extent / 30, extent / 8))
 
 
 def _to_nearest(points: Floats) -> Complex:
@@ -244,15 +243,9 @@ def _to_nearest(points: Floats) -> Complex:
 
 
 def chosen_frequency(hertz: Floats, wanted: float | None) -> tuple[int, str]:
-    """The index of the nearest of the ascending `hertz`, or of the middle one, and its label."""
-    given = hertz[len(hertz) // 2] if wanted is None else wanted
-    [row] = frequency_rows(hertz, checks.single("frequency", checks.numbers("frequency", given)))
+    """The index of the nearest of `hertz`, or of the middle one, and its label."""
+    row = frequency_row(hertz, wanted)
     return row, f"{hertz[row]:.4g} Hz, {1 / hertz[row]:.4g} s"
-
-
-def _direction(points: Floats) -> Floats:
-    centred = points - points.mean(axis=0)
-    return np.linalg.eigh(centred.T @ centred)[1][:, 1]
 
 
 def map_positions(data: xr.Dataset) -> tuple[Mask, Floats, float]:

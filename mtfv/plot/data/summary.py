@@ -12,7 +12,7 @@ from mtfv.earth.model import Earth
 from mtfv.plot.data.curves import FEW, draw_profile, draw_sounding, frequency_rows
 from mtfv.plot.data.images import draw_pseudosection, grid_shape
 from mtfv.plot.data.soundings import Soundings, soundings_of
-from mtfv.plot.layout.panels import check_title, new_figure, titled
+from mtfv.plot.layout.panels import new_figure, titled
 from mtfv.plot.layout.quantities import APPARENT_RESISTIVITY, Colors
 from mtfv.plot.models.shapes import draw_earth, earth_window
 
@@ -57,7 +57,6 @@ def overview(
     """
     soundings = _without_zero_tipper(soundings_of(response, period=period))
     scale = APPARENT_RESISTIVITY.colored(cmap)
-    check_title(title)
     if earth is not None:
         checks.instance("earth", earth, Earth)
     n_frequencies, n_stations = len(soundings.frequency), len(soundings.x)
@@ -68,7 +67,7 @@ def overview(
         rows, columns = grid_shape(soundings)
 
     all_rows = rows + (earth is not None)
-    figure = new_figure(0.9 + 1.9 * all_rows)
+    figure = new_figure(0.9 + 1.9 * all_rows, title)
     grid = figure.add_gridspec(all_rows, columns)
     axes = np.reshape([figure.add_subplot(grid[i]) for i in range(rows * columns)], (rows, columns))
     for ax in axes.flat[1:]:

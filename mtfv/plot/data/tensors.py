@@ -6,7 +6,6 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -20,6 +19,7 @@ from mtfv.plot.data.arrows import Arrows
 from mtfv.plot.data.maps import (
     chosen_frequency,
     draw_names,
+    draw_symbols,
     frame_map,
     is_grid,
     map_panels,
@@ -27,7 +27,7 @@ from mtfv.plot.data.maps import (
     symbol_size,
 )
 from mtfv.plot.layout.captions import footnote
-from mtfv.plot.layout.panels import Limits, Panels, check_title, new_figure, panels, titled
+from mtfv.plot.layout.panels import Limits, Panels, new_figure, panels, titled
 from mtfv.plot.layout.quantities import FREQUENCY, PHASE, Colors, Quantity
 from mtfv.plot.layout.ticks import log_ticks, name_ticks
 
@@ -91,11 +91,10 @@ def phase_tensor_pseudosection(
     if "distance" in table.coords:
         table = table.isel(station=np.argsort(table["distance"].values, kind="stable"))
     rows, columns = table["skew"].shape
-    check_title(title)
     if ax is None:
         folds = min(-(-columns // _MOST_COLUMNS), _MOST_PANELS)
         panel = 1.4 + min(rows, _MOST_ROWS) * np.clip(5.2 * folds / columns, _LEAST_SIZE, 0.3)
-        ax = new_figure(np.clip(folds * panel, 3.6, 9)).subplots(folds)
+        ax = new_figure(np.clip(folds * panel, 3.6, 9), title).subplots(folds)
     axes = panels(ax, title, min(columns, max(np.size(cast(Any, ax)), 1)))
     fitting = np.maximum(np.array(axes[0].bbox.size) / axes[0].figure.dpi // _LEAST_SIZE, 1)
     every = np.ceil([columns / len(axes), rows] / fitting).astype(int)
@@ -178,8 +177,10 @@ def phase_tensor_map(
     extent = frame_map(ax, points)
     # Beside one line there is room for arrows of several ellipses; in a grid there is none.
     reach = 1 if is_grid(points) else 3
-    size, key = symbol_size(points, extent), convention.typical(table, reach)
-    ax.update_datalim(np.r_[points - reach * size, points + reach * size])
+    size, key = symbol_size(ax, points, extent), convention.typical(table, reach)
+    ax.update_datalim(np.r_[points - size / 2, points + size / 2])
+    for tips in convention.tips(table, north).values():  # A wild one must not shrink the map.
+        ax.update_datalim(points + size * np.clip(tips / key, -reach, reach))
     ax.plot(*points.T, ".", color="k", markersize=2, zorder=3)
     _draw_ellipses(ax, table, points, size, "xy", north, *fill)
     convention.draw(ax, table, points, north, key / size, "x")
@@ -230,10 +231,9 @@ def strike_rose(
         if ends.shape[1:] != (2,) or not 0 < len(ends) <= 24 or not (ends >= 0).all():
             raise InputError("bands must be 1 to 24 pairs of frequencies, in Hz.")
         chosen = (hertz >= ends[:, :1] * (1 - 1e-6)) & (hertz <= ends[:, 1:] * (1 + 1e-6))
-    check_title(title)
     columns = len(ends) if len(ends) <= 4 else 3 if len(ends) <= 6 else 4
     rows = -(-len(ends) // columns)
-    figure = new_figure(0.5 + rows * min(3.5, 0.7 + 7 / columns))
+    figure = new_figure(0.5 + rows * min(3.5, 0.7 + 7 / columns), title)
     for place, (band, (low, high)) in enumerate(zip(chosen, ends, strict=True), 1):
         ax = figure.add_subplot(rows, columns, place, projection="polar")
         mean = _draw_rose(ax, table["strike"].values[band], table["dimensionality"].values[band])
@@ -298,19 +298,7 @@ def _draw_ellipses(
     known = table["skew"].notnull().values
     principal = abs(np.tan(np.radians([table[n].values[known] for n in ("phi_max", "phi_min")])))
     along, across = size * principal / principal.max(axis=0).clip(1e-30)
-    ellipses = EllipseCollection(
-        along,
-        across,
-        90 - north - table["strike"].values[known],
-        units=units,
-        offsets=points[known],
-        offset_transform=ax.transData,
-        array=table[color].values[known],
-        cmap=quantity.colormap,
-        norm=quantity.norm(limits),
-        edgecolors="0.2",
-        linewidths=0.4,
-        zorder=2,
-    )
-    ax.add_collection(ellipses, autolim=False)
+    shapes = along, across, 90 - north - table["strike"].values[known]
+    fill = quantity.shading(limits) | {"array": table[color].values[known]}
+    ellipses = draw_symbols(ax, points[known], shapes, units, **fill)
     quantity.colorbar(ellipses, [ax], extend="both" if color == "skew" else "neither")

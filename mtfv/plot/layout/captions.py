@@ -13,6 +13,7 @@ from matplotlib.text import Annotation, Text
 from mtfv.arrays import Floats
 
 HALO: list[Any] = [withStroke(linewidth=1.5, foreground="w")]  # For text over any colour.
+NAME: dict[str, Any] = {"size": "x-small", "parse_math": False, "usetex": False}  # As it is spelt.
 
 
 class _BeforeDrawing(Artist):
@@ -36,8 +37,12 @@ def footnote(ax: Axes, text: str) -> Annotation:
     )
 
 
-def state_exaggeration(ax: Axes, levels: Sequence[float] = (0,), more: str = "") -> None:
-    """Note the vertical exaggeration at one height, or at two, whatever size the figure gets."""
+def state_exaggeration(
+    ax: Axes, factor: float | None = None, more: str = "", levels: Sequence[float] = (0,)
+) -> None:
+    """Set any vertical exaggeration, and note it at one height or two, whatever the final size."""
+    if factor:
+        ax.set_aspect(factor)
     note = footnote(ax, "")
 
     def restate() -> None:

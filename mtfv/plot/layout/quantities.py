@@ -67,9 +67,16 @@ class Quantity:
                 values = values.clip(0, 90)
         return self.limits(values)
 
-    def norm(self, limits: Limits) -> Normalize:
-        """The map from values to colours."""
-        return LogNorm(*limits) if self.scale == "log" else Normalize(*limits)
+    def shading(self, limits: Limits) -> dict[str, Any]:
+        """The arguments with which matplotlib colours values between `limits`."""
+        norm = LogNorm(*limits) if self.scale == "log" else Normalize(*limits)
+        return {"norm": norm, "cmap": self.colormap}
+
+    def error_ends(self, values: Floats, errors: Floats) -> Floats:
+        """The low and high ends of error bars, as the inversion takes them."""
+        if self.scale == "log":
+            return values * np.exp(np.outer([-1, 1], np.minimum(errors / values, 30)))
+        return values + np.outer([-1, 1], errors)
 
     def colorbar(self, image: ScalarMappable, axes: list[Axes], extend: str = "neither") -> None:
         """Explain the colours of `image` beside `axes`."""

@@ -25,7 +25,7 @@ def length_ticks(axis: Axis, name: str, extent: float) -> None:
     """Label an axis of metres with plain numbers, in the unit that suits a view of `extent`."""
     unit, metres = ("km", 1000) if extent >= 5000 else ("m", 1)
     axis.set_label_text(f"{name} ({unit})")
-    axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    axis.set_major_locator(_FewerWhenLong(steps=[1, 2, 5, 10]))
     axis.set_major_formatter(lambda at, _: ticker.Formatter.fix_minus(f"{at / metres + 0:.10g}"))
 
 
@@ -34,7 +34,7 @@ def name_ticks(ax: Axes, x: Floats, names: NDArray[Any], pad: float = 3.5) -> No
     low, high = sorted(ax.get_xlim())
     shown = [i for i in x.argsort() if low < x[i] < high]
     shown = shown[:: max(-(-len(shown) // _MOST_NAMES), 1)]
-    top, labels = ax.secondary_xaxis("top"), [plain(str(names[i])) for i in shown]
+    top, labels = ax.secondary_xaxis("top"), [plain(str(names[i]), ax) for i in shown]
     top.set_ticks(x[shown], labels, rotation=90, fontsize="x-small", parse_math=False)
     top.tick_params(length=0, pad=pad)
     thin_out(ax, top.get_xticklabels())
@@ -66,6 +66,19 @@ def log_ticks(axis: Axis) -> None:
     axis.set_major_locator(_FinerWhenNarrow())
     axis.set_major_formatter(_PlainWhenShort())
     axis.set_minor_formatter(ticker.NullFormatter())
+
+
+class _FewerWhenLong(ticker.MaxNLocator):
+    """matplotlib leaves room for four letters along x, and an easting has six."""
+
+    def __call__(self) -> Sequence[float]:
+        axis: Any = self.axis
+        self.set_params(nbins="auto", min_n_ticks=2)
+        letters = max(map(len, axis.get_major_formatter().format_ticks(super().__call__())))
+        if axis.axis_name == "x" and letters > 4:
+            room = np.clip(axis.get_tick_space() * 4 // letters, 1, 9)
+            self.set_params(nbins=room, min_n_ticks=min(room, 2))
+        return super().__call__()
 
 
 class _FinerWhenNarrow(ticker.LogLocator):

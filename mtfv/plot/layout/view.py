@@ -65,6 +65,13 @@ def color_limits(clim: ArrayLike | None, resistivity: Floats) -> Limits:
     return limits("clim", clim, default, default)
 
 
+def exaggeration(given: float | None) -> float | None:
+    """The user's vertical exaggeration, if any."""
+    if given is None:
+        return None
+    return checks.single("exaggeration", checks.positive("exaggeration", given, "a factor"))
+
+
 def horizontal_window(station_x: Floats, features: Floats, fallback: float) -> Limits:
     """A range that holds the stations, and the `features` that are not far beyond them."""
     if station_x.size and (span := np.ptp(station_x)):

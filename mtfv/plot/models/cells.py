@@ -1,6 +1,6 @@
 """Cross-sections of a mesh, and of values in its cells."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from discretize import SimplexMesh
@@ -16,6 +16,7 @@ from mtfv.mesh.conversion import grid_of
 from mtfv.mesh.grid import Grid
 from mtfv.physics.conductivity import AIR_LIMIT
 from mtfv.plot.layout import view
+from mtfv.plot.layout.captions import state_exaggeration
 from mtfv.plot.layout.grid import Mesh, draw_lines, rows_of, triangulation
 from mtfv.plot.layout.panels import Limits, panels, titled
 from mtfv.plot.layout.quantities import Colors
@@ -35,6 +36,7 @@ def section(
     zlim: ArrayLike | None = None,
     clim: ArrayLike | None = None,
     cmap: Colors | None = None,
+    exaggeration: float | None = None,
     title: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
@@ -56,6 +58,8 @@ def section(
         The range of resistivity, in ohm m. The default is that within the window.
     cmap : str or Colormap, optional
         By default Crameri's roma: red conducts and blue resists.
+    exaggeration : float, optional
+        The vertical scale over the horizontal, which a note states. By default the axes are filled.
     title : str, optional
         Plain text to head the figure.
     ax : Axes, optional
@@ -74,7 +78,7 @@ def section(
     'Elevation (m)'
     """
     nodes = rows_of(mesh).nodes
-    component = view.axis_of(direction)
+    component, exaggeration = view.axis_of(direction), view.exaggeration(exaggeration)
     sigma = checks.numbers("conductivity", conductivity)
     if sigma.shape not in [(mesh.n_cells, *tensor) for tensor in ((), (3,), (6,))]:
         raise InputError(
@@ -103,11 +107,7 @@ def section(
         log_ticks(ax.xaxis)
         length_ticks(ax.yaxis, "Elevation", zlim[1] - zlim[0])
     else:
-        style: dict[str, Any] = {
-            "norm": quantity.norm(clim),
-            "cmap": quantity.colormap,
-            "rasterized": True,
-        }
+        style = quantity.shading(clim) | {"rasterized": True}
         image: ScalarMappable
         if isinstance(mesh, SimplexMesh):
             image = ax.tripcolor(triangulation(mesh), facecolors=resistivity, **style)
@@ -116,6 +116,7 @@ def section(
             image = ax.pcolormesh(nodes[..., 0], nodes[..., 1], values, **style)
         quantity.colorbar(image, [ax])
         view.frame(ax, xlim, zlim, x, z)
+        state_exaggeration(ax, exaggeration)
     return titled(ax, title)
 
 
@@ -163,10 +164,8 @@ def mesh(
     draw_lines(ax, mesh, alpha=1)
     view.frame(ax, xlim, zlim, x, z)
     ax.xaxis.set_visible(mesh.dim > 1)
-    ax.set_title(
-        " \N{MULTIPLICATION SIGN} ".join(map(str, getattr(mesh, "shape_cells", [mesh.n_cells])))
-        + " cells"
-    )
+    counts = getattr(mesh, "shape_cells", [mesh.n_cells])
+    ax.set_title(" \N{MULTIPLICATION SIGN} ".join(map(str, counts)) + " cells")
     return titled(ax, title)
 
 

@@ -1,7 +1,7 @@
 """A simulation's electric field, magnetic field and current density over its mesh."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -15,10 +15,11 @@ from numpy.typing import ArrayLike
 from mtfv import checks
 from mtfv.arrays import Complex, Floats
 from mtfv.mesh.grid import Grid
-from mtfv.plot.data.curves import frequency_rows
+from mtfv.plot.data.curves import frequency_row
 from mtfv.plot.layout import view
+from mtfv.plot.layout.captions import state_exaggeration
 from mtfv.plot.layout.grid import rows_through
-from mtfv.plot.layout.panels import Limits, check_title, panels, titled
+from mtfv.plot.layout.panels import Limits, panels, titled
 from mtfv.plot.layout.quantities import Colors, Quantity
 from mtfv.plot.layout.ticks import length_ticks
 from mtfv.plot.models.cells import cells_within, ground_line, mesh_window
@@ -106,11 +107,10 @@ def fields(
     method, symbol, name = _QUANTITIES[checks.choice("quantity", quantity, _QUANTITIES)]
     checks.choice("component", component, _COMPONENTS)
     checks.instance("lines", lines, bool, np.bool_)
-    check_title(title)
     layout = geometry_of(fields)
     grid, mode = layout.grid, layout.modes[0] if mode is None else mode
     every = getattr(fields, method)(mode, part, polarisation=polarisation)
-    row = _nearest(every.frequency.values, frequency)
+    row = frequency_row(every.frequency.values, frequency)
     field = every.isel(frequency=row)
     values, scale = _drawn(field, symbol, component)
     scale = scale.colored(cmap)
@@ -145,17 +145,10 @@ def fields(
         ax.plot(*ground.T, color="0.3", linewidth=0.8)
         view.mark_sources(ax, layout.sources)
         view.frame(ax, xlim, zlim, x, z)
+        state_exaggeration(ax)
     kind = "" if part == "total" else f"{part} "
     ax.set_title(f"{mode.upper()} {kind}{name} at {float(field.frequency):.4g} Hz")
     return titled(ax, title)
-
-
-def _nearest(frequencies: Floats, wanted: float | None) -> int:
-    order = np.argsort(frequencies)
-    if wanted is None:
-        return int(order[len(order) // 2])
-    wanted = checks.single("frequency", checks.positive("frequency", wanted, "Hz"))
-    return int(order[frequency_rows(frequencies[order], wanted)[0]])
 
 
 def _drawn(field: xr.DataArray, symbol: str, component: str) -> tuple[Floats, Quantity]:
@@ -190,7 +183,7 @@ def _triangles(grid: Grid) -> Triangulation:
 def _fill(
     ax: Axes, grid: Grid, values: Floats, scale: Quantity, clim: Limits, on_nodes: bool
 ) -> None:
-    style: dict[str, Any] = {"norm": scale.norm(clim), "cmap": scale.colormap, "rasterized": True}
+    style = scale.shading(clim) | {"rasterized": True}
     image: Collection
     if on_nodes:
         image = ax.tripcolor(_triangles(grid), values.clip(*clim), shading="gouraud", **style)

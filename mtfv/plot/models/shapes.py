@@ -18,6 +18,7 @@ from mtfv.errors import InputError
 from mtfv.mesh.conversion import MESH_KINDS
 from mtfv.physics.conductivity import rotated_conductivity
 from mtfv.plot.layout import view
+from mtfv.plot.layout.captions import state_exaggeration
 from mtfv.plot.layout.grid import Mesh, draw_lines
 from mtfv.plot.layout.panels import Limits, panels, titled
 from mtfv.plot.layout.quantities import Colors
@@ -36,6 +37,7 @@ def model(
     zlim: ArrayLike | None = None,
     clim: ArrayLike | None = None,
     cmap: Colors | None = None,
+    exaggeration: float | None = None,
     title: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
@@ -57,6 +59,8 @@ def model(
         The range of the colours, in ohm m. The default is that within the window.
     cmap : str or Colormap, optional
         By default Crameri's roma: red conducts and blue resists.
+    exaggeration : float, optional
+        The vertical scale over the horizontal, which a note states. By default the axes are filled.
     title : str, optional
         Plain text to head the figure.
     ax : Axes, optional
@@ -75,7 +79,9 @@ def model(
     'Distance along profile (km)'
     """
     checks.instance("earth", earth, Earth)
-    view.resistivity_scale(direction, False, cmap)  # Refuse them before a figure is opened.
+    view.resistivity_scale(direction, False, cmap)  # Refuse these before a figure is opened.
+    view.color_limits(clim, np.ones(1))
+    exaggeration = view.exaggeration(exaggeration)
     if mesh is not None:
         checks.instance("mesh", mesh, *MESH_KINDS)
     if mesh is not None and mesh.dim != 2:
@@ -86,9 +92,9 @@ def model(
         sources = np.array([[line.x, earth.elevation(line.x) if line.z is None else line.z]])
     near = view.nearby(sources, places)
     window = earth_window(earth, np.r_[x, near[:, 0]], np.r_[z, near[:, 1]], xlim, zlim)
-    view.color_limits(clim, np.ones(1))  # Refuse it before a figure is opened.
     [ax] = panels(ax, title)
     draw_earth(ax, earth, x, z, window, direction, clim, cmap)
+    state_exaggeration(ax, exaggeration)
     view.mark_sources(ax, sources)
     if mesh is not None:
         draw_lines(ax, mesh, alpha=0.9)
@@ -137,14 +143,9 @@ def draw_earth(
     seen = [region.intersection(frame).area > 0 for _, region in regions]
     anisotropic = any(np.ptp(part.resistivity) for part, _ in regions)
     quantity = view.resistivity_scale(direction, anisotropic, cmap)
-    shapes = PathCollection(
-        [_path(region) for _, region in regions],
-        array=resistivity,
-        norm=quantity.norm(view.color_limits(clim, resistivity[seen])),
-        cmap=quantity.colormap,
-        edgecolors="k",
-        linewidths=0.5,
-    )
+    fill = quantity.shading(view.color_limits(clim, resistivity[seen])) | {"array": resistivity}
+    paths = [_path(region) for _, region in regions]
+    shapes = PathCollection(paths, edgecolors="k", linewidths=0.5, **fill)
     ax.add_collection(shapes, autolim=False)
     quantity.colorbar(shapes, [ax])
     view.frame(ax, *window, x, np.where(np.isnan(z), earth.elevation(x), z))

@@ -15,7 +15,7 @@ from mtfv.data.profiles.on_map import x_along
 from mtfv.errors import InputError
 from mtfv.plot.layout import view
 from mtfv.plot.layout.captions import footnote
-from mtfv.plot.layout.panels import Limits, Panels, check_title, new_figure, panels, titled
+from mtfv.plot.layout.panels import Limits, Panels, new_figure, panels, titled
 from mtfv.plot.layout.quantities import RATIO, SPREAD, Colors
 from mtfv.plot.layout.ticks import name_ticks, round_values
 from mtfv.plot.results.constraints import draw_constraints, draw_in_layers
@@ -127,12 +127,8 @@ def inversion(
             clim = np.exp(max(reach, np.log(10) * scale.least_range / 2) * np.array([-1, 1]))
     clim = section.color_limits(clim, values, shown)
     levels = _contour_levels(contours, clim)
-    if exaggeration is not None:
-        exaggeration = checks.single(
-            "exaggeration", checks.positive("exaggeration", exaggeration, "a factor")
-        )
-        if depth_axis != "elevation":
-            raise InputError("exaggeration is for an axis of elevation; drop it, or depth_axis.")
+    if (exaggeration := view.exaggeration(exaggeration)) and depth_axis != "elevation":
+        raise InputError("exaggeration is for an axis of elevation; drop it, or depth_axis.")
     note = f"{'Grey' if hide else 'Hatched'} where {where}"
     note *= bool(unresolved[section.within(xlim, zlim)].any())
 
@@ -154,12 +150,8 @@ def inversion(
     section.veil(ax, unresolved, hide)
     if constraints:
         draw_constraints(ax, section, result.constraints, logs=relative_to is None)
-    if exaggeration:
-        ax.set_aspect(exaggeration)
-    section.annotate(ax, note)
-    name_ticks(
-        ax, section.x, section.data.station.values, pad=3.5 if depth_axis == "elevation" else 6
-    )
+    section.annotate(ax, note, exaggeration)
+    name_ticks(ax, section.x, section.data.station.values, 3.5 if depth_axis == "elevation" else 6)
     return titled(ax, title)
 
 
@@ -207,7 +199,7 @@ def _resampled(
     theirs = SectionView.of_result(other)
     x, z = section.cells.centres
     depth = section.cells.elevation(x) - z
-    if not (section.cells.layered or theirs.cells.layered):
+    if not theirs.cells.layered:
         x = x_along(theirs.data, section.data, x)
     z = theirs.cells.elevation(x) - depth
     return other.resistivity(x, z, direction), unresolved[theirs.cells.containing(x, z)]
@@ -282,8 +274,7 @@ def uncertainty(
         return titled(ax, title)
 
     clim, spread = section.color_limits(clim, levels[2], shown), _spread(resistivity)
-    check_title(title)
-    axes = panels(new_figure(6.2).subplots(2, sharex=True) if ax is None else ax, title, 2)
+    axes = panels(new_figure(6.2, title).subplots(2, sharex=True) if ax is None else ax, title, 2)
     section.draw(axes[0], levels[2], scale, xlim, zlim, clim)
     name_ticks(axes[0], section.x, section.data.station.values)
     axes[0].set_title(heading)

@@ -16,7 +16,7 @@ from mtfv.errors import InputError
 from mtfv.plot.data.curves import draw_sounding
 from mtfv.plot.data.images import draw_pseudosection, grid_shape
 from mtfv.plot.data.soundings import soundings_of
-from mtfv.plot.layout.panels import Panels, check_title, new_figure, panels, plain, titled
+from mtfv.plot.layout.panels import Panels, figure_size, new_figure, panels, plain, titled
 from mtfv.plot.layout.quantities import APPARENT_RESISTIVITY, Quantity
 from mtfv.plot.layout.ticks import log_ticks
 
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from mtfv.inversion.result import Inversion
 
 _MOST_FITS = 32  # stations: eight rows, beyond which a figure is too tall to read and slow to draw
+_FIT_WIDTH, _FIT_HEIGHT = 1.6, 0.95  # inches for each panel
+_LEAST_FIT_HEIGHT = 0.6
 # Each scale reaches at least three errors either way.
 _RESIDUALS = {
     Quantity(f"{name}\nresidual (errors)", "RdBu_r", "signed", 6): components
@@ -128,8 +130,8 @@ def fit(
     ----------
     result : Inversion
     stations : sequence of str or int, optional
-        Names or indices. By default all, or of more than 32 so many, spread along the line. The
-        figure then says so.
+        Names or indices. By default all, or else 32 or as many as a `sized` figure holds, spread
+        along the line. The figure then says so.
     period : bool, optional
         Draw against period.
     title : str, optional
@@ -140,7 +142,6 @@ def fit(
     matplotlib.figure.Figure
     """
     check_result(result)
-    check_title(title)
     data, errors = (
         result.observed,
         result.errors.transpose("component", "mode", "frequency", "station"),
@@ -149,14 +150,17 @@ def fit(
     data["phase_error"] = data.phase.copy(data=errors[1].values)
     data["tipper_error"] = errors[2].max("mode").drop_vars("component")
     observed, predicted = soundings_of(data, period=period), soundings_of(result.predicted)
-    n, misfits = len(observed.x), result.misfit("station").values
-    spread = np.unique(np.linspace(0, n - 1, _MOST_FITS).round().astype(int)).tolist()
+    n, misfits, height = len(observed.x), result.misfit("station").values, len(observed.series)
+    width, tallest = figure_size(np.inf)
+    columns = max(int(width / _FIT_WIDTH), 1)
+    room = columns * max(np.floor((tallest - 0.6) / (0.3 + _LEAST_FIT_HEIGHT * height)), 1)
+    spread = np.unique(np.linspace(0, n - 1, int(min(_MOST_FITS, room))).round().astype(int))
     listed = spread if stations is None else [stations] if np.ndim(stations) == 0 else stations
-    chosen = [observed.index(station) for station in listed] or spread
+    chosen = [observed.index(station) for station in listed] or spread.tolist()
 
-    columns, height = min(len(chosen), 4), len(observed.series)
+    columns = min(len(chosen), columns)
     rows = -(-len(chosen) // columns)
-    figure = new_figure(max(4, 0.6 + rows * (0.3 + 0.95 * height)))
+    figure = new_figure(max(4, 0.9 + rows * (0.3 + _FIT_HEIGHT * height)), title)
     grid = figure.subplots(rows * height, columns, sharex=True, sharey="row", squeeze=False)
     for place in range(rows * columns):
         row, column = divmod(place, columns)
@@ -166,17 +170,28 @@ def fit(
                 ax.set_visible(False)
             continue
         i = chosen[place]
-        draw_sounding(axes, observed, i, place == columns - 1, predicted)
-        name = plain(observed.names[i]) if observed.names else f"Station {i}"
+        draw_sounding(axes, observed, i, False, predicted)
+        name = plain(observed.names[i], axes[0]) if observed.names else f"Station {i}"
         axes[0].set_title(f"{name}: RMS {misfits[i]:.2g}", fontsize="small", parse_math=False)
         for ax in axes:
             ax.label_outer()
+            if ax is axes[-1] and place + columns >= len(chosen):  # Also above an empty place.
+                observed.label_frequency(ax.xaxis)
+                ax.tick_params(labelbottom=True)
             ax.tick_params(labelsize="x-small")
             for label in (ax.xaxis.label, ax.yaxis.label):
                 label.set_fontsize("x-small")
-    if chosen == spread and len(chosen) < n:
-        said = f"{len(chosen)} of {n} stations, spread along the line; choose others by name"
-        figure.supxlabel(said, fontsize="small")
+    lines = (line for ax in grid.flat for line in ax.get_legend_handles_labels()[0])
+    said = f"{len(chosen)} of {n} stations, spread along the line; choose others by name"
+    style: dict[str, Any] = {"fontsize": "x-small", "title_fontsize": "x-small", "frameon": False}
+    figure.legend(
+        handles=list({line.get_label(): line for line in lines}.values()),
+        title=said if chosen == spread.tolist() and len(chosen) < n else None,
+        loc="outside lower center",
+        ncols=4,
+        columnspacing=0.5,
+        **style,
+    )
     return titled(grid[0, 0], title, whole_figure=True)
 
 

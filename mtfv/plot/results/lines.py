@@ -18,8 +18,8 @@ from mtfv.data.profiles.on_map import on_map, shared_crs
 from mtfv.errors import InputError
 from mtfv.plot.data.maps import frame_map, map_panels
 from mtfv.plot.layout import view
-from mtfv.plot.layout.captions import HALO, footnote
-from mtfv.plot.layout.panels import Panels, check_title, new_figure, plain, titled
+from mtfv.plot.layout.captions import HALO, NAME, footnote
+from mtfv.plot.layout.panels import Panels, narrow, new_figure, panels, plain, titled
 from mtfv.plot.layout.quantities import Colors, Quantity
 from mtfv.plot.layout.ticks import length_ticks, log_ticks
 from mtfv.plot.results.sections import GREY, SectionView
@@ -31,13 +31,9 @@ Results: TypeAlias = "Inversion | Iterable[Inversion] | Mapping[str, Inversion]"
 
 _MOST_SLICES = 8
 _STEPS = 300  # Along each line of a slice: finer than the eye sees on a page.
+_STRIP = 1 / 32  # Its width, as a share of the map's.
 _VIEWS = np.add.outer([0, 90, 180, 270], [25, 65]).ravel()  # From these, all three axes show.
-_NAME: dict[str, Any] = {
-    "size": "x-small",
-    "parse_math": False,
-    "usetex": False,
-    "path_effects": HALO,
-}
+_NAME = NAME | {"path_effects": HALO}
 _HIDDEN = "Grey where sensitivity is low"
 
 
@@ -92,9 +88,10 @@ def depth_slice(
     image, colors = _colored(np.array(values), np.array(unseen), scale, clim)
 
     axes = map_panels(ax, title, len(depths))
-    width = 9 if len(axes) == 1 else 5
+    width = min(axes[0].bbox.size) / axes[0].figure.dpi * 72 * _STRIP  # points
     for i, panel in enumerate(axes):
-        frame_map(panel, np.concatenate(tracks))
+        extent = frame_map(panel, points := np.concatenate(tracks))
+        panel.update_datalim(np.r_[points - extent / 30, points + extent / 15])  # For the names.
         for (name, section), track, color in zip(
             sections.items(), tracks, colors[:, i], strict=True
         ):
@@ -111,8 +108,8 @@ def depth_slice(
                     plain(name), track[0], (0, width), textcoords="offset points", **_NAME
                 )
         panel.set_title(f"{depths[i]:g} m deep")
-        footnote(panel, _HIDDEN * bool(np.array(unseen)[:, i].any()))
-        scale.colorbar(image, [panel])
+    footnote(axes[-1], _HIDDEN * bool(np.any(unseen)))
+    scale.colorbar(image, [max(axes, key=lambda panel: panel.get_position().x1)])
     return titled(axes[0], title, whole_figure=len(axes) > 1)
 
 
@@ -179,20 +176,14 @@ def fence(
     low, high = polygons.min(axis=(0, 1)), polygons.max(axis=(0, 1))
     extent = max((high - low)[:2])
     sides = np.maximum(high - low, [extent / 4, extent / 4, 0])
-    if exaggeration is None:  # Parallel lines share the map's width.
-        exaggeration = float(f"{extent / max(len(lines), 3) / sides[2]:.1g}")
-    exaggeration = checks.single(
-        "exaggeration", checks.positive("exaggeration", exaggeration, "a factor")
-    )
+    apart = extent / max(len(lines), 3)  # Parallel lines share the map's width.
+    exaggeration = view.exaggeration(exaggeration) or float(f"{apart / sides[2]:.1g}")
     if azimuth is None:
         facing = np.degrees(np.arctan2(*(tracks[0][-1] - tracks[0][0])[:2])) + 75
         azimuth = _VIEWS[np.cos(np.radians(_VIEWS - facing)).argmax()]
     azimuth = checks.single("azimuth", checks.finite("azimuth", azimuth, "degrees"))
-    check_title(title)
-    if ax is None:
-        ax = new_figure(5.5).add_subplot(projection="3d")
-        ax.figure.set_layout_engine("constrained", rect=(0.07, 0, 0.93, 1))  # For the z label.
-    elif getattr(ax, "name", "") != "3d":
+    [ax] = panels(new_figure(5.5, title).add_subplot(projection="3d") if ax is None else ax, title)
+    if ax.name != "3d":
         raise InputError('ax must be three-dimensional, as from add_subplot(projection="3d").')
 
     # One collection, so that the cells of all lines are drawn from the back to the front.
@@ -206,18 +197,23 @@ def fence(
             ax.text(*track[0], plain(name) + "   ", ha="right", va="bottom", **_NAME)
     limits = (low + high)[:, None] / 2 + np.outer(sides, [-0.5, 0.5])
     ax.set(xlim=limits[0], ylim=limits[1], zlim=limits[2], proj_type="ortho")
-    ax.set_box_aspect(sides * [1, 1, exaggeration], zoom=0.85)
+    ax.set_box_aspect(sides * [1, 1, exaggeration], zoom=0.8)
     ax.view_init(elev=40, azim=90 - azimuth)
     for axis, name in (ax.xaxis, "Easting"), (ax.yaxis, "Northing"), (ax.zaxis, "Elevation"):
-        length_ticks(axis, name, extent)
-        axis.set_major_locator(MaxNLocator(3 if axis is ax.zaxis else 5, steps=[1, 2, 5, 10]))
+        length_ticks(axis, name, abs(limits).max())
+        ticks = 2 if axis is ax.zaxis else 3 if narrow(ax) else 5
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
         axis.label.set_fontsize("small")
         axis.labelpad = -5 if axis is ax.zaxis else 0
     ax.tick_params(labelsize="x-small", pad=0)
     note = f"Vertical exaggeration {exaggeration:g}" + f"\n{_HIDDEN}" * bool(hidden.any())
     ax.text2D(0, 1, note, transform=ax.transAxes, size="x-small", color="0.25", va="top")
-    bar = ax.figure.colorbar(image, ax=ax, label=scale.label, shrink=0.6, pad=0.1)
-    log_ticks(bar.ax.yaxis)
+    # The axes are square and the scene is round, so a corner has room for the colour bar.
+    corner = ax.inset_axes((0.6, 0.91, 0.38, 0.025))
+    ax.figure.colorbar(image, corner, orientation="horizontal")
+    corner.set_title(scale.label.replace("\n", " "), size="small", pad=3)
+    corner.tick_params(labelsize="x-small")
+    log_ticks(corner.xaxis)
     return titled(ax, title)
 
 
@@ -244,6 +240,6 @@ def _colored(
 ) -> tuple[ScalarMappable, Floats]:
     """A scale for the `values` that are shown, and the colours of all."""
     limits = view.color_limits(clim, np.quantile(values[~hidden | hidden.all()], [0.005, 0.995]))
-    image = ScalarMappable(scale.norm(limits), scale.colormap)
+    image = ScalarMappable(**scale.shading(limits))
     colors = image.to_rgba(values.ravel()).reshape(*values.shape, 4)
     return image, np.where(hidden[..., None], to_rgba(GREY), colors)

@@ -148,8 +148,8 @@ class SectionView:
         self, ax: Axes, values: Floats, scale: Quantity, xlim: Limits, zlim: Limits, clim: Limits
     ) -> None:
         """Draw a section with its stations, and the compass's directions at its ends."""
-        style: dict[str, Any] = {"norm": scale.norm(clim), "cmap": scale.colormap}
-        scale.colorbar(ax.pcolormesh(*self.nodes, values, rasterized=True, **style), [ax])
+        image = ax.pcolormesh(*self.nodes, values, rasterized=True, **scale.shading(clim))
+        scale.colorbar(image, [ax])
         if self.depth_axis == "elevation":
             view.frame(ax, xlim, zlim, self.x, self.z)
         else:
@@ -160,14 +160,13 @@ class SectionView:
                 place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
                 ax.annotate(point, (end, 1), (0, 6), ha=side, weight="bold", size="small", **place)
 
-    def annotate(self, ax: Axes, note: str = "") -> None:
+    def annotate(self, ax: Axes, note: str = "", exaggeration: float | None = None) -> None:
         """State the vertical exaggeration under a section, and any `note`."""
         if self.depth_axis == "log":
             footnote(ax, note)
         else:
-            state_exaggeration(
-                ax, [0] if self.depth_axis == "elevation" else [0, ax.get_ylim()[0]], note
-            )
+            levels = [0] if self.depth_axis == "elevation" else [0, ax.get_ylim()[0]]
+            state_exaggeration(ax, exaggeration, note, levels)
 
     def smooth(self, ax: Axes, values: Floats) -> None:
         """Shade the drawn ground by interpolating positive `values` between the cells' centres."""
@@ -245,6 +244,7 @@ class SectionView:
         ax.set(ylim=np.maximum(self.z.max() - np.array(zlim), depths[-1]), ylabel="Depth (m)")
         ax.set_xlabel(scale.label.replace("\n", " "))
         log_ticks(ax.xaxis)
+        log_ticks(ax.yaxis)
         return depths
 
 

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -91,6 +91,16 @@ def test_names_make_way_as_the_figure_shrinks():
         assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
         counts.append(len(names))
     assert counts[0] == 24 > counts[1] > 5
+
+
+def test_a_small_map_in_one_column_has_legible_ellipses_and_eastings():
+    with plot.sized(3.35, 3):
+        sites = [replace(site, longitude=9 + i / 500) for i, site in enumerate(many(20, 20))]
+        figure = plot.phase_tensor_map(sites)
+        [ellipses] = drawn(figure, EllipseCollection)
+    assert 2 * np.hypot(*ellipses.get_transforms()[0, :2, 0]) / figure.dpi > 0.12
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
 
 
 def test_the_map_of_sites_shows_their_determinant(sites):

@@ -1,12 +1,13 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pyproj import Proj
-from synthetic import block_inversion, placed_inversion
+from synthetic import block_inversion, placed_inversion, stop
 
 import mtfv
 from mtfv import InputError, plot
-from mtfv.plot.results import inversions
 
 
 def note(ax):
@@ -34,13 +35,16 @@ def test_the_ends_have_their_compass_directions(azimuth, ends):
     assert [text.get_text() for text in ax.texts if not text.get_gid()] == ends
 
 
-def test_the_stated_exaggeration_follows_the_figures_size():
-    figure = plot.inversion(block_inversion(), xlim=(0, 4000), zlim=(-1000, 0))
-    for size in (7, 3), (3.3, 4):
-        figure.set_size_inches(size)
-        stated, box = float(note(figure.axes[0]).split()[2]), figure.axes[0].bbox
-        assert stated == pytest.approx(4 * box.height / box.width, rel=0.04)
-    assert note(plot.inversion(block_inversion(), exaggeration=2.5).axes[0]).split()[2] == "2.5"
+@pytest.mark.parametrize("kind", ["inversion", "section", "model"])
+def test_the_stated_exaggeration_follows_the_figures_size(kind):
+    result, earth = block_inversion(), mtfv.Earth([mtfv.Layer(1)])
+    given = {"inversion": [result], "section": [result.mesh, result.conductivity], "model": [earth]}
+    draw = partial(getattr(plot, kind), *given[kind], xlim=(0, 4000), zlim=(-1000, 0))
+    figure = draw()
+    figure.set_size_inches(3.3, 4)
+    stated, box = float(note(figure.axes[0]).split()[2]), figure.axes[0].bbox
+    assert stated == pytest.approx(4 * box.height / box.width, rel=0.04)
+    assert note(draw(exaggeration=2.5).axes[0]).split()[2] == "2.5"
 
 
 @pytest.mark.parametrize("axis", ["log", 300])
@@ -64,6 +68,15 @@ def test_the_ratio_compares_the_same_places_whatever_their_x():
         plot.inversion(after, relative_to=placed_inversion(50.1))
 
 
+def test_one_stations_ratio_to_a_section_is_taken_at_its_place_on_the_map():
+    line = placed_inversion()
+    data = line.observed.isel(station=[3])
+    alone = mtfv.invert(data.assign_coords(x=data.x + 1500), progress=stop)
+    ratio = plot.inversion(alone, relative_to=line, fade=False).axes[0].lines[0].get_xdata()[::2]
+    z = alone.mesh.cell_centers.reshape(len(ratio), -1)[:, -1]
+    assert_allclose(ratio, 1 / alone.conductivity / line.resistivity(data.x.item(), z))
+
+
 def test_residuals_are_observed_minus_predicted_in_errors():
     result = block_inversion()
     phase = (result.observed.phase - result.predicted.phase) / np.degrees(0.05)
@@ -72,10 +85,15 @@ def test_residuals_are_observed_minus_predicted_in_errors():
     assert_allclose(panel.collections[0].get_array(), phase.sel(mode="tm").sortby("frequency"))
 
 
-def test_the_fit_says_when_it_leaves_stations_out(monkeypatch):
-    monkeypatch.setattr(inversions, "_MOST_FITS", 2)
-    figure = plot.fit(block_inversion())
-    assert figure.get_supxlabel().startswith("2 of 8 stations")
+def test_a_fit_for_one_column_draws_the_stations_that_have_room_and_says_so():
+    with plot.sized(3.35, 3):
+        figure = plot.fit(block_inversion())
+        figure.draw_without_rendering()
+    [legend] = figure.legends
+    assert legend.get_title().get_text().startswith("2 of 8 stations")
+    assert figure.bbox.count_contains(legend.get_window_extent().corners()) == 4
+    left, right = (ax.title.get_window_extent() for ax in figure.axes[:2])
+    assert left.x1 < right.x0
     points, curve = figure.axes[0].lines[:2]
     assert curve.get_zorder() > points.get_zorder()
 
