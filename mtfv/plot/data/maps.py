@@ -152,13 +152,12 @@ def _draw_dots(axes: list[Axes], points: Floats, modes: dict[str, Floats], scale
 
 
 def draw_symbols(
-    ax: Axes, points: Floats, shapes: tuple[Any, Any, Any], units: Any, **fill: Any
+    ax: Axes, points: Floats, shapes: Any, units: Any, **fill: Any
 ) -> EllipseCollection:
     """Draw ellipses at `points`. Their `shapes` are lengths and widths in `units`, and angles."""
     style: dict[str, Any] = {"edgecolors": "0.2", "linewidths": 0.4, "zorder": 2, "units": units}
-    ellipses = EllipseCollection(
-        *shapes, offsets=points, offset_transform=ax.transData, **style, **fill
-    )
+    style |= {"offsets": points, "offset_transform": ax.transData}
+    ellipses = EllipseCollection(*shapes, **style, **fill)
     ax.add_collection(ellipses, autolim=False)
     return ellipses
 

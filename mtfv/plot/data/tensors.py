@@ -299,6 +299,6 @@ def _draw_ellipses(
     principal = abs(np.tan(np.radians([table[n].values[known] for n in ("phi_max", "phi_min")])))
     along, across = size * principal / principal.max(axis=0).clip(1e-30)
     shapes = along, across, 90 - north - table["strike"].values[known]
-    fill = quantity.shading(limits) | {"array": table[color].values[known]}
+    fill = quantity.shading(limits, array=table[color].values[known])
     ellipses = draw_symbols(ax, points[known], shapes, units, **fill)
     quantity.colorbar(ellipses, [ax], extend="both" if color == "skew" else "neither")

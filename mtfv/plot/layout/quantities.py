@@ -67,10 +67,10 @@ class Quantity:
                 values = values.clip(0, 90)
         return self.limits(values)
 
-    def shading(self, limits: Limits) -> dict[str, Any]:
-        """The arguments with which matplotlib colours values between `limits`."""
+    def shading(self, limits: Limits, **more: Any) -> dict[str, Any]:
+        """The arguments with which matplotlib colours values between `limits`, and any `more`."""
         norm = LogNorm(*limits) if self.scale == "log" else Normalize(*limits)
-        return {"norm": norm, "cmap": self.colormap}
+        return {"norm": norm, "cmap": self.colormap, **more}
 
     def error_ends(self, values: Floats, errors: Floats) -> Floats:
         """The low and high ends of error bars, as the inversion takes them."""

@@ -107,7 +107,7 @@ def section(
         log_ticks(ax.xaxis)
         length_ticks(ax.yaxis, "Elevation", zlim[1] - zlim[0])
     else:
-        style = quantity.shading(clim) | {"rasterized": True}
+        style = quantity.shading(clim, rasterized=True)
         image: ScalarMappable
         if isinstance(mesh, SimplexMesh):
             image = ax.tripcolor(triangulation(mesh), facecolors=resistivity, **style)

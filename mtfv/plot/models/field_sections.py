@@ -183,7 +183,7 @@ def _triangles(grid: Grid) -> Triangulation:
 def _fill(
     ax: Axes, grid: Grid, values: Floats, scale: Quantity, clim: Limits, on_nodes: bool
 ) -> None:
-    style = scale.shading(clim) | {"rasterized": True}
+    style = scale.shading(clim, rasterized=True)
     image: Collection
     if on_nodes:
         image = ax.tripcolor(_triangles(grid), values.clip(*clim), shading="gouraud", **style)

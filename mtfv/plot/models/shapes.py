@@ -143,7 +143,7 @@ def draw_earth(
     seen = [region.intersection(frame).area > 0 for _, region in regions]
     anisotropic = any(np.ptp(part.resistivity) for part, _ in regions)
     quantity = view.resistivity_scale(direction, anisotropic, cmap)
-    fill = quantity.shading(view.color_limits(clim, resistivity[seen])) | {"array": resistivity}
+    fill = quantity.shading(view.color_limits(clim, resistivity[seen]), array=resistivity)
     paths = [_path(region) for _, region in regions]
     shapes = PathCollection(paths, edgecolors="k", linewidths=0.5, **fill)
     ax.add_collection(shapes, autolim=False)

@@ -33,7 +33,7 @@ _MOST_SLICES = 8
 _STEPS = 300  # Along each line of a slice: finer than the eye sees on a page.
 _STRIP = 1 / 32  # Its width, as a share of the map's.
 _VIEWS = np.add.outer([0, 90, 180, 270], [25, 65]).ravel()  # From these, all three axes show.
-_NAME = NAME | {"path_effects": HALO}
+_NAME: dict[str, Any] = NAME | {"path_effects": HALO}
 _HIDDEN = "Grey where sensitivity is low"
 
 
