@@ -20,10 +20,11 @@ from mtfv.arrays import Complex, Floats, Mask
 from mtfv.data.profiles.from_sites import prepared_sites, to_profile
 from mtfv.data.sites.line import line_through, map_coordinates
 from mtfv.data.sites.site import Site
+from mtfv.display import counted
 from mtfv.errors import AccuracyWarning, InputError
 from mtfv.plot.data.curves import frequency_row
 from mtfv.plot.data.soundings import soundings_of
-from mtfv.plot.layout.captions import NAME, thin_out
+from mtfv.plot.layout.captions import NAME, footnote, thin_out
 from mtfv.plot.layout.panels import Panels, new_figure, panels, plain, titled
 from mtfv.plot.layout.quantities import APPARENT_RESISTIVITY, PHASE, Colors, Quantity
 from mtfv.plot.layout.ticks import length_ticks
@@ -135,6 +136,7 @@ def response_map(
         values = {mode: own[row, mapped] for mode, own in modes.items()}
         if group := [panel for _, panel in zip(modes, free, strict=False)]:
             _draw_dots(group, points, values, scale)
+    footnote(axes[-1], unplaced_note(mapped))
     return titled(axes[0], heading if title is None else title, whole_figure=len(axes) > 1)
 
 
@@ -157,7 +159,7 @@ def draw_symbols(
     """Draw ellipses at `points`. Their `shapes` are lengths and widths in `units`, and angles."""
     style: dict[str, Any] = {"edgecolors": "0.2", "linewidths": 0.4, "zorder": 2, "units": units}
     style |= {"offsets": points, "offset_transform": ax.transData}
-    ellipses = EllipseCollection(*shapes, **style, **fill)
+    ellipses = EllipseCollection(shapes[0], shapes[1], shapes[2], **style, **fill)
     ax.add_collection(ellipses, autolim=False)
     return ellipses
 
@@ -245,6 +247,11 @@ def chosen_frequency(hertz: Floats, wanted: float | None) -> tuple[int, str]:
     """The index of the nearest of `hertz`, or of the middle one, and its label."""
     row = frequency_row(hertz, wanted)
     return row, f"{hertz[row]:.4g} Hz, {1 / hertz[row]:.4g} s"
+
+
+def unplaced_note(mapped: Mask) -> str:
+    """Says how many stations a map lacks, if any."""
+    return "" if mapped.all() else f"Not drawn: {counted(sum(~mapped), 'station')} with no position"
 
 
 def map_positions(data: xr.Dataset) -> tuple[Mask, Floats, float]:

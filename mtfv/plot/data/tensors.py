@@ -25,9 +25,10 @@ from mtfv.plot.data.maps import (
     map_panels,
     map_positions,
     symbol_size,
+    unplaced_note,
 )
 from mtfv.plot.layout.captions import footnote
-from mtfv.plot.layout.panels import Limits, Panels, new_figure, panels, titled
+from mtfv.plot.layout.panels import Limits, Panels, figure_size, new_figure, panels, titled
 from mtfv.plot.layout.quantities import FREQUENCY, PHASE, Colors, Quantity
 from mtfv.plot.layout.ticks import log_ticks, name_ticks
 
@@ -40,7 +41,8 @@ _FILLS: dict[str, tuple[Quantity, Limits]] = {
     "ellipticity": (Quantity("Ellipticity", "viridis", "linear", 1), (0, 1)),
 }
 _LEAST_SIZE = 0.115  # Inches for each ellipse, below which its shape is lost.
-_MOST_ROWS, _MOST_COLUMNS, _MOST_PANELS = 45, 45, 3
+_MOST_ROWS, _MOST_COLUMNS = 45, 45
+_PAGE, _FOLD = 9, 2.5  # Inches: a page's height, and the least for each part of a folded line.
 
 
 def phase_tensor_pseudosection(
@@ -92,9 +94,9 @@ def phase_tensor_pseudosection(
         table = table.isel(station=np.argsort(table["distance"].values, kind="stable"))
     rows, columns = table["skew"].shape
     if ax is None:
-        folds = min(-(-columns // _MOST_COLUMNS), _MOST_PANELS)
+        folds = min(-(-columns // _MOST_COLUMNS), max(int(figure_size(_PAGE)[1] / _FOLD), 1))
         panel = 1.4 + min(rows, _MOST_ROWS) * np.clip(5.2 * folds / columns, _LEAST_SIZE, 0.3)
-        ax = new_figure(np.clip(folds * panel, 3.6, 9), title).subplots(folds)
+        ax = new_figure(np.clip(folds * panel, 3.6, _PAGE), title).subplots(folds)
     axes = panels(ax, title, min(columns, max(np.size(cast(Any, ax)), 1)))
     fitting = np.maximum(np.array(axes[0].bbox.size) / axes[0].figure.dpi // _LEAST_SIZE, 1)
     every = np.ceil([columns / len(axes), rows] / fitting).astype(int)
@@ -117,12 +119,9 @@ def phase_tensor_pseudosection(
         _draw_ellipses(panel, part, points, size, "height", 0, *fill)
         convention.draw(panel, part, points, 0, key / size, "height")
     panel.set_xlabel("Stations along the line; north is up")
-    left = [
-        f"1 in {n} {what}"
-        for n, what in zip(every, ("stations", "frequencies"), strict=True)
-        if n > 1
-    ]
-    footnote(panel, "\n".join([*convention.notes(key), *([" and ".join(left)] if left else [])]))
+    kinds = zip(every, ("stations", "frequencies"), strict=True)
+    decimated = " and ".join(f"1 in {n} {what}" for n, what in kinds if n > 1)
+    footnote(panel, "\n".join([*convention.notes(key), decimated]).strip())
     return titled(axes[0], title, whole_figure=len(axes) > 1)
 
 
@@ -181,10 +180,10 @@ def phase_tensor_map(
     ax.update_datalim(np.r_[points - size / 2, points + size / 2])
     for tips in convention.tips(table, north).values():  # A wild one must not shrink the map.
         ax.update_datalim(points + size * np.clip(tips / key, -reach, reach))
-    ax.plot(*points.T, ".", color="k", markersize=2, zorder=3)
+    ax.plot(*points[table["skew"].isnull().values].T, ".", color="k", markersize=2, zorder=3)
     _draw_ellipses(ax, table, points, size, "xy", north, *fill)
     convention.draw(ax, table, points, north, key / size, "x")
-    footnote(ax, "\n".join(convention.notes(key)))
+    footnote(ax, "\n".join([*convention.notes(key), unplaced_note(mapped)]).strip())
     ax.set_title(heading)
     figure = titled(ax, title)
     draw_names(ax, table["station"].values, points, size / 2)
@@ -263,9 +262,8 @@ def _draw_rose(ax: Any, strike: Floats, kinds: Floats) -> str:
 
 def _checked(given: Tensors) -> xr.Dataset:
     """Phase tensors over ascending frequency and station."""
-    table = (
-        given if isinstance(given, xr.Dataset) and "diagonal" not in given else phase_tensors(given)
-    )
+    ready = isinstance(given, xr.Dataset) and "diagonal" not in given
+    table = cast(xr.Dataset, given) if ready else phase_tensors(given)
     needed = "frequency", "station", "strike", "dimensionality", *_FILLS
     for name in (name for name in needed if name not in table.variables):
         raise InputError(

@@ -29,9 +29,8 @@ if TYPE_CHECKING:
 _PERCENTILES = (2.5, 16, 50, 84, 97.5)
 # Of the prior's spread. On known earths it takes most cells that are wrong tenfold, and few others.
 _UNKNOWN = 0.45
-_SPREAD_OF_ROUGHNESS = (
-    2 / 3
-)  # decades; it stands in for the prior of `sample(beta=)`, which has none
+# In decades. It stands in for the prior of `sample(beta=)`, which has none.
+_SPREAD_OF_ROUGHNESS = 2 / 3
 
 
 def inversion(
@@ -114,21 +113,24 @@ def inversion(
             "max_spread", checks.positive("max_spread", max_spread, "decades")
         )
     xlim, zlim, shown = section.window(xlim, zlim)
+    if (exaggeration := view.exaggeration(exaggeration)) and depth_axis != "elevation":
+        raise InputError("exaggeration is for an axis of elevation; drop it, or depth_axis.")
     judge = partial(_unresolved, direction=direction, limit=max_spread, wanted=bool(fade or hide))
-    unresolved, where = judge(result, samples)
-    heading = f"RMS {result.rms:.2f}"
+    heading, unseen = f"RMS {result.rms:.2f}", np.zeros(values.shape, bool)
     if relative_to is not None:
         check_result(relative_to, "relative_to")
-        reference, unseen = _resampled(relative_to, judge(relative_to, None)[0], section, direction)
-        values, unresolved, scale = values / reference, unresolved | unseen, RATIO.colored(cmap)
+        theirs = SectionView.of_result(relative_to)
+        places = _same_places(section, theirs)
+        values, scale = values / relative_to.resistivity(*places, direction), RATIO.colored(cmap)
+        unseen = judge(relative_to, None)[0][theirs.cells.containing(*places)]
         heading += f", against {relative_to.rms:.2f}"
         if clim is None:
             reach = np.nanquantile(abs(np.log(values[shown | ~shown.any()])), 0.995)
             clim = np.exp(max(reach, np.log(10) * scale.least_range / 2) * np.array([-1, 1]))
     clim = section.color_limits(clim, values, shown)
     levels = _contour_levels(contours, clim)
-    if (exaggeration := view.exaggeration(exaggeration)) and depth_axis != "elevation":
-        raise InputError("exaggeration is for an axis of elevation; drop it, or depth_axis.")
+    unresolved, where = judge(result, samples)
+    unresolved = unresolved | unseen
     note = f"{'Grey' if hide else 'Hatched'} where {where}"
     note *= bool(unresolved[section.within(xlim, zlim)].any())
 
@@ -192,17 +194,13 @@ def _unresolved(
     return wide & wanted, f"the spread is over {limit:.2g} decades"
 
 
-def _resampled(
-    other: "Inversion", unresolved: Mask, section: SectionView, direction: str
-) -> tuple[Floats, Mask]:
-    """Another result's resistivity and `unresolved` cells, in those of `section`."""
-    theirs = SectionView.of_result(other)
+def _same_places(section: SectionView, theirs: SectionView) -> tuple[Floats, Floats]:
+    """The x and z in another section of this one's cells: at the same place and depth."""
     x, z = section.cells.centres
     depth = section.cells.elevation(x) - z
     if not theirs.cells.layered:
         x = x_along(theirs.data, section.data, x)
-    z = theirs.cells.elevation(x) - depth
-    return other.resistivity(x, z, direction), unresolved[theirs.cells.containing(x, z)]
+    return x, theirs.cells.elevation(x) - depth
 
 
 def uncertainty(

@@ -1,7 +1,6 @@
 from dataclasses import replace
 from itertools import combinations, pairwise
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.collections import EllipseCollection
@@ -75,8 +74,8 @@ def test_a_long_line_is_folded_or_else_said_to_be_decimated():
     tensors = mtfv.phase_tensors(many(60, 60))
     axes = plot.phase_tensor_pseudosection(tensors).axes
     assert [len(ax.collections[0].get_offsets()) for ax in axes] == [30, 30]
-    ax = plt.figure(figsize=(3.3, 3)).add_subplot()
-    plot.phase_tensor_pseudosection(tensors, ax=ax)
+    with plot.sized(3.3, 3):
+        [ax] = plot.phase_tensor_pseudosection(tensors).axes
     assert len(ax.collections[0].get_offsets()) == 20
     assert ax.texts[0].get_text() == "1 in 3 stations"
 
@@ -104,7 +103,9 @@ def test_a_small_map_in_one_column_has_legible_ellipses_and_eastings():
 
 
 def test_the_map_of_sites_shows_their_determinant(sites):
-    resistivity, phase = (ax.collections[0] for ax in plot.response_map(sites, 3).axes)
+    axes = plot.response_map([*sites, replace(sites[0], name="lost", latitude=np.nan)], 3).axes
+    assert axes[1].texts[0].get_text() == "Not drawn: 1 station with no position"
+    resistivity, phase = (ax.collections[0] for ax in axes)
     assert_allclose(resistivity.get_array(), 10**0.5 / (2 * np.pi * 3 * 4e-7 * np.pi))
     assert_allclose(phase.get_array(), (45 + np.degrees(np.arctan(2))) / 2)
     assert phase.get_offsets()[2, 0] == pytest.approx(500_000)

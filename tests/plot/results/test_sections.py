@@ -31,7 +31,7 @@ def hill():
 
 @pytest.mark.parametrize(("azimuth", "ends"), [(90, ["W", "E"]), (335, ["SSE", "NNW"])])
 def test_the_ends_have_their_compass_directions(azimuth, ends):
-    ax = plot.inversion(placed_inversion(azimuth=azimuth)).axes[0]
+    ax = plot.inversion(placed_inversion(azimuth=azimuth), fade=False).axes[0]
     assert [text.get_text() for text in ax.texts if not text.get_gid()] == ends
 
 
@@ -40,6 +40,7 @@ def test_the_stated_exaggeration_follows_the_figures_size(kind):
     result, earth = block_inversion(), mtfv.Earth([mtfv.Layer(1)])
     given = {"inversion": [result], "section": [result.mesh, result.conductivity], "model": [earth]}
     draw = partial(getattr(plot, kind), *given[kind], xlim=(0, 4000), zlim=(-1000, 0))
+    draw = partial(draw, fade=False) if kind == "inversion" else draw
     figure = draw()
     figure.set_size_inches(3.3, 4)
     stated, box = float(note(figure.axes[0]).split()[2]), figure.axes[0].bbox
@@ -49,7 +50,7 @@ def test_the_stated_exaggeration_follows_the_figures_size(kind):
 
 @pytest.mark.parametrize("axis", ["log", 300])
 def test_depth_axes_flatten_the_ground_and_enlarge_the_cover(hill, axis):
-    ax = plot.inversion(hill, depth_axis=axis, smooth=True, contours=[10**0.7]).axes[0]
+    ax = plot.inversion(hill, depth_axis=axis, fade=False, smooth=True, contours=[10**0.7]).axes[0]
     assert_allclose(ax.collections[-1].get_paths()[0].vertices[:, 1], 700, rtol=1e-3)
     share = (ax.transData - ax.transAxes).transform([(0, 300)])[0, 1]
     assert share == pytest.approx(0.6) if axis == 300 else share < 0.6
@@ -61,7 +62,7 @@ def test_the_ratio_compares_the_same_places_whatever_their_x():
     after = mtfv.Inversion(
         stored.assign(node_x=stored.node_x + 900).assign_coords(x=stored.x + 900)
     )
-    image = plot.inversion(after, relative_to=before).axes[0].collections[0]
+    image = plot.inversion(after, relative_to=before, fade=False).axes[0].collections[0]
     assert_allclose(image.get_array().compressed(), 2)
     assert_allclose(image.get_clim(), [0.5, 2])
     with pytest.raises(InputError, match="different lines"):
