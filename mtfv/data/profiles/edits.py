@@ -26,9 +26,7 @@ Place = Callable[..., str]  # Says where an edit stands, given its station, mode
 
 VERDICTS = ("mask", "keep")
 _SAME_STRIKE = 0.5  # degrees: one that is typed to the nearest degree passes.
-_SAME_LEVEL = (
-    0.02  # Of an apparent resistivity: rounding passes, and a shift worth making does not.
-)
+_SAME_LEVEL = 0.02  # Of a resistivity: rounding passes, and a shift worth making does not.
 
 
 @dataclass(frozen=True)

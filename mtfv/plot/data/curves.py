@@ -209,8 +209,9 @@ def draw_sounding(
         for name, values in series.items():
             if soundings.errors or predicted:
                 errors = soundings.errors.get(quantity, {}).get(name, values * np.nan)
+                ends = quantity.error_ends(values[:, station], errors[:, station])
                 style = _UNDER_A_CURVE if predicted else {}
-                _points(ax, along, values[:, station], errors[:, station], name, quantity, **style)
+                _points(ax, along, values[:, station], ends, name, **style)
             else:
                 _curve(ax, along, values[:, station], name)
             if predicted and name in predicted.series.get(quantity, {}):
@@ -276,29 +277,17 @@ def _curve(ax: Axes, along: Floats, values: Floats, name: str, **style: Any) -> 
     ax.plot(along, values, linewidth=1.1, **style)
 
 
-def _points(
-    ax: Axes,
-    along: Floats,
-    values: Floats,
-    errors: Floats,
-    name: str,
-    quantity: Quantity,
-    **style: Any,
-) -> None:
+def _points(ax: Axes, along: Floats, values: Floats, ends: Floats, name: str, **style: Any) -> None:
     """Draw measurements, with a tick at the foot of the panel for each gap among them."""
     color, gaps = STYLES[name]["color"], along[np.isnan(values)]
     if len(gaps) == len(along):
         return
     _curve(ax, along, values, name, linestyle="", **style)
-    _bars(ax, along, quantity.error_ends(values, errors), color)
+    _bars(ax, along, ends, color)
     foot = 0.0 if STYLES[name]["linestyle"] == "-" else 0.04
-    ticks = LineCollection(
-        [[(at, foot), (at, foot + 0.04)] for at in gaps],
-        colors=color,
-        transform=ax.get_xaxis_transform(),
-        gid="gaps",
-    )
-    ax.add_collection(ticks, autolim=False)
+    ticks = [[(at, foot), (at, foot + 0.04)] for at in gaps]
+    marks = LineCollection(ticks, colors=color, transform=ax.get_xaxis_transform(), gid="gaps")
+    ax.add_collection(marks, autolim=False)
 
 
 def _crosses(ax: Axes, along: Floats, masked: dict[str, Floats], station: int) -> list[Line2D]:

@@ -13,9 +13,8 @@ from matplotlib.lines import Line2D
 from mtfv.arrays import Floats
 from mtfv.errors import InputError
 from mtfv.plot.data.soundings import Soundings, predicted_soundings, soundings_of
-from mtfv.plot.layout.panels import Panels, narrow, panels, titled
+from mtfv.plot.layout.panels import Panels, label_outer, panels, titled
 from mtfv.plot.layout.quantities import APPARENT_RESISTIVITY, Colors, Quantity
-from mtfv.plot.layout.ticks import DISTANCE
 
 _MARKS = {"edited": "|", "chosen": "_", "skew": ".", "quadrant": "+", "outlier": "x"}
 
@@ -124,13 +123,7 @@ def draw_pseudosection(
             handles=list(keys.values()), loc=place, ncols=4, fontsize="small", frameon=not own_grid
         )
     if own_grid:
-        columns = grid_shape(soundings)[1]
-        for i, ax in enumerate(used):
-            ax.xaxis.label.set_visible(i >= len(used) - columns)
-            if narrow(ax):
-                ax.set_xlabel(ax.get_xlabel().replace(DISTANCE, "Distance"))
-            ax.yaxis.label.set_visible(i % columns == 0)
-            ax.tick_params(labelleft=i % columns == 0, labelbottom=i >= len(used) - columns)
+        label_outer(used, grid_shape(soundings)[1])
     return used
 
 

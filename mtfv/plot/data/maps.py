@@ -25,7 +25,7 @@ from mtfv.errors import AccuracyWarning, InputError
 from mtfv.plot.data.curves import frequency_row
 from mtfv.plot.data.soundings import soundings_of
 from mtfv.plot.layout.captions import NAME, footnote, thin_out
-from mtfv.plot.layout.panels import Panels, new_figure, panels, plain, titled
+from mtfv.plot.layout.panels import Panels, label_outer, new_figure, panels, plain, titled
 from mtfv.plot.layout.quantities import APPARENT_RESISTIVITY, PHASE, Colors, Quantity
 from mtfv.plot.layout.ticks import length_ticks
 
@@ -173,10 +173,7 @@ def map_panels(ax: Panels | None, title: str | None, count: int) -> list[Axes]:
     # Whichever gives the larger maps. Side by side, their colour bars take a fifth of the width.
     columns = 1 if count == 1 or height / count > width / 2.5 else 2
     axes = [figure.add_subplot(-(-count // columns), columns, i + 1) for i in range(count)]
-    for i, panel in enumerate(axes):
-        for axis, outer in (panel.xaxis, i + columns >= count), (panel.yaxis, i % columns == 0):
-            axis.set_tick_params(label1On=outer)
-            axis.label.set_visible(outer)
+    label_outer(axes, columns)
     return axes
 
 

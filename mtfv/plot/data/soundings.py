@@ -21,6 +21,7 @@ from mtfv.data.profiles.observed import DATA_MODES
 from mtfv.data.profiles.primary import with_primary_data
 from mtfv.data.sites.site import Site
 from mtfv.errors import InputError
+from mtfv.plot.layout.panels import narrow
 from mtfv.plot.layout.quantities import (
     APPARENT_RESISTIVITY,
     DIAGONAL,
@@ -87,7 +88,7 @@ class Soundings:
     def label_position(self, axis: Axis) -> None:
         """Say what `position` is."""
         if self.along_profile:
-            length_ticks(axis, DISTANCE, np.ptp(self.x))
+            length_ticks(axis, "Distance" if narrow(axis.axes) else DISTANCE, np.ptp(self.x))
         else:
             axis.set_label_text("Station")
             axis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

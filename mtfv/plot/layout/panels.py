@@ -79,6 +79,14 @@ def panels(ax: Panels | None, title: str | None, rows: int = 1, columns: int = 1
     return given
 
 
+def label_outer(axes: Sequence[Axes], columns: int) -> None:
+    """Label only the lowest and the leftmost of panels that fill a grid row by row."""
+    for i, ax in enumerate(axes):
+        for axis, outer in (ax.xaxis, i + columns >= len(axes)), (ax.yaxis, i % columns == 0):
+            axis.set_tick_params(label1On=outer)
+            axis.label.set_visible(outer)
+
+
 def plain(name: str, ax: Axes | None = None) -> str:
     """A name without characters that no font can draw, and short enough for the figure of `ax`."""
     shown = "".join(letter if letter.isprintable() else "?" for letter in name)

@@ -74,7 +74,9 @@ class _FewerWhenLong(ticker.MaxNLocator):
     def __call__(self) -> Sequence[float]:
         axis: Any = self.axis
         self.set_params(nbins="auto", min_n_ticks=2)
-        letters = max(map(len, axis.get_major_formatter().format_ticks(super().__call__())))
+        ticks, (low, high) = super().__call__(), sorted(axis.get_view_interval())
+        labels = axis.get_major_formatter().format_ticks([at for at in ticks if low <= at <= high])
+        letters = max(map(len, labels), default=0)
         if axis.axis_name == "x" and letters > 4:
             room = np.clip(axis.get_tick_space() * 4 // letters, 1, 9)
             self.set_params(nbins=room, min_n_ticks=min(room, 2))

@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 
 from mtfv.arrays import Floats
 from mtfv.earth.constraints import Borehole, Constraint, Horizon, Region, contact_of, intervals_of
-from mtfv.plot.layout.captions import HALO
+from mtfv.plot.layout.captions import HALO, NAME
 from mtfv.plot.layout.panels import plain
 from mtfv.plot.results.sections import SectionView
 
@@ -24,10 +24,8 @@ def draw_constraints(
     ax: Axes, section: SectionView, constraints: Sequence[Constraint], *, logs: bool
 ) -> None:
     """Horizons as lines, regions dashed, and holes as strips, in the colours of their `logs`."""
-    image, limits = (
-        [one for one in ax.collections if isinstance(one, QuadMesh)][-1],
-        {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()},
-    )
+    image = [one for one in ax.collections if isinstance(one, QuadMesh)][-1]
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     for one in constraints:
         if isinstance(one, Borehole):
             depths = intervals_of(one)
@@ -86,6 +84,5 @@ def _label(ax: Axes, one: Constraint, points: Floats, limits: dict[str, Any]) ->
     seen = points[((points >= low) & (points <= high)).all(axis=1)]
     if one.name and len(seen):
         place = seen[-1] if isinstance(one, Borehole) else seen[np.argmin(seen[:, 0])]
-        style: dict[str, Any] = {"size": "small", "parse_math": False, "path_effects": HALO}
-        text = ax.annotate(plain(one.name), place, (5, 3), textcoords="offset points", **style)
-        text.set_in_layout(False)
+        style: dict[str, Any] = NAME | {"size": "small", "path_effects": HALO, "in_layout": False}
+        ax.annotate(plain(one.name), place, (5, 3), textcoords="offset points", **style)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -77,7 +79,7 @@ def test_a_direction_is_chosen_of_anisotropic_models(result, samples):
 def test_conductors_are_red_unless_other_colours_are_asked_for(result, samples):
     earth = mtfv.Earth([mtfv.Layer(1, 100), mtfv.Layer(100)])
     for draw, given in [
-        (plot.inversion, [result]),
+        (partial(plot.inversion, fade=False), [result]),
         (plot.uncertainty, [samples]),
         (plot.section, [result.mesh, result.conductivity]),
         (plot.model, [earth]),
