@@ -58,7 +58,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mtfv",
-        description="Magnetotelluric modelling in 1D and 2D.",
+        description="Magnetotelluric modelling and inversion in 1D and 2D.",
         epilog="Start with 'mtfv demo'. 'mtfv COMMAND --help' lists a command's options.",
         allow_abbrev=False,
     )
