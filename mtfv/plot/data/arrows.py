@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mtfv import checks
-from mtfv.arrays import Complex, Floats
+from mtfv.arrays import Floats
 
 _CONVENTIONS = {"parkinson": (-1, "\N{MINUS SIGN}T", "toward"), "wiese": (1, "T", "away from")}
 _COLORS = {"real": "k", "imag": "#009E73"}
@@ -28,18 +28,12 @@ class Arrows:
 
     def typical(self, table: xr.Dataset, reach: float = 1) -> float:
         """A round size, `reach` of which hold most arrows, or NaN if there are none."""
-        lengths = abs(np.array(list(self._vectors(table).values())))
+        lengths = np.linalg.norm(np.reshape(list(self.tips(table, 0).values()), (-1, 2)), axis=1)
         if not (lengths := lengths[lengths > 0]).size:
             return np.nan
         return next(
             (size for size in _ROUND_SIZES if size >= np.quantile(lengths, 0.9) / reach), 1.0
         )
-
-    def tips(self, table: xr.Dataset, north: float) -> dict[str, Floats]:
-        """The real and any imaginary arrows as rows of (x, y), if true north lies at `north`."""
-        turn = np.exp(1j * np.radians(north))
-        turned = {part: vectors * turn for part, vectors in self._vectors(table).items()}
-        return {part: np.stack([v.imag, v.real], axis=-1) for part, v in turned.items()}
 
     def draw(
         self, ax: Axes, table: xr.Dataset, points: Floats, north: float, scale: float, units: str
@@ -62,11 +56,11 @@ class Arrows:
             f"Black: real, {way} conductors" + ". Green: imaginary" * bool(self.imaginary),
         ]
 
-    def _vectors(self, table: xr.Dataset) -> dict[str, Complex]:
-        """The real and any imaginary arrows, as north + i east."""
+    def tips(self, table: xr.Dataset, north: float) -> dict[str, Floats]:
+        """The real and any imaginary arrows as (x, y), with true north at the azimuth `north`."""
         if self.convention is None or "tipper_north" not in table:
             return {}
-        sign = _CONVENTIONS[self.convention][0]
-        north, east = table["tipper_north"].values, table["tipper_east"].values
-        parts = list(_COLORS)[: 1 + bool(self.imaginary)]
-        return {part: sign * (getattr(north, part) + 1j * getattr(east, part)) for part in parts}
+        tipper = np.stack([table["tipper_east"].values, table["tipper_north"].values], axis=-1)
+        cos, sin = np.cos(np.radians(north)), np.sin(np.radians(north))
+        turned = _CONVENTIONS[self.convention][0] * tipper @ np.array([[cos, -sin], [sin, cos]])
+        return {"real": turned.real} | ({"imag": turned.imag} if self.imaginary else {})

@@ -144,10 +144,8 @@ def profile(
     frequency : float or sequence of float, optional
         Up to seven, in Hz. For each, the response's nearest is drawn and labelled. The
         default is the lowest, the middle and the highest.
-    title : str, optional
-        Plain text to head the figure.
-    ax : Axes or sequence of Axes, optional
-        Where to draw, one for each quantity. With fewer, the later quantities are left out.
+    title, ax : optional
+        As for `sounding`.
 
     Returns
     -------

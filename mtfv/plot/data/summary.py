@@ -36,12 +36,8 @@ def overview(
         A response, or a selection from one.
     earth : Earth, optional
         The model, to be drawn with the response's stations.
-    period : bool, optional
-        Draw against period.
-    cmap : str or Colormap, optional
-        For resistivity. By default Crameri's roma: red conducts and blue resists.
-    title : str, optional
-        Plain text to head the figure.
+    period, cmap, title : optional
+        As for `pseudosection`. `cmap` colours the model too.
 
     Returns
     -------

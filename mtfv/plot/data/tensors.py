@@ -66,13 +66,10 @@ def phase_tensor_pseudosection(
     ----------
     tensors : xarray.Dataset or iterable of Site
         What `mtfv.phase_tensors` gives or takes.
-    color : {"skew", "phi_min", "phi_max", "ellipticity"}, optional
-        What fills the ellipses.
-    arrows, imaginary : optional
+    color, arrows, imaginary, cmap : optional
         As for `phase_tensor_map`.
     period : bool, optional
         Draw against period.
-    cmap : str or Colormap, optional
     title : str, optional
         Plain text to head the figure.
     ax : Axes or sequence of Axes, optional

@@ -50,20 +50,10 @@ def section(
         In S/m, as `Earth.conductivity` gives it. Air and NaN are left blank.
     survey : Survey, optional
         Its stations are marked, in 2D.
-    direction : {"strike", "x", "z"}, optional
-        For anisotropic cells, the direction whose conductivity is shown, as its reciprocal.
     xlim, zlim : pair of float, optional
         The window, in metres; an infinite end is the mesh's. The default leaves out the padding.
-    clim : pair of float, optional
-        The range of resistivity, in ohm m. The default is that within the window.
-    cmap : str or Colormap, optional
-        By default Crameri's roma: red conducts and blue resists.
-    exaggeration : float, optional
-        The vertical scale over the horizontal, which a note states. By default the axes are filled.
-    title : str, optional
-        Plain text to head the figure.
-    ax : Axes, optional
-        Where to draw.
+    direction, clim, cmap, exaggeration, title, ax : optional
+        As for `model`.
 
     Returns
     -------

@@ -86,10 +86,8 @@ def l_curve(
     ----------
     curve : xarray.Dataset or Inversion
         What `mtfv.l_curve` gives or takes.
-    title : str, optional
-        Plain text to head the figure.
-    ax : Axes, optional
-        Where to draw.
+    title, ax : optional
+        As for `convergence`.
 
     Returns
     -------
@@ -132,10 +130,8 @@ def fit(
     stations : sequence of str or int, optional
         Names or indices. By default all, or else 32 or as many as a `sized` figure holds, spread
         along the line. The figure then says so.
-    period : bool, optional
-        Draw against period.
-    title : str, optional
-        Plain text to head the figure.
+    period, title : optional
+        As for `pseudosection`.
 
     Returns
     -------

@@ -62,6 +62,15 @@ def test_arrows_follow_the_convention_and_the_scale_that_are_stated(sites, draw,
     assert arrow / ellipse == pytest.approx(0.2 / float(note.split("\n")[0].split()[-1]), rel=0.02)
 
 
+def test_real_arrows_point_to_a_conductor_where_grid_north_is_not_true_north():
+    earth = mtfv.Earth([mtfv.Layer(300)], [mtfv.Rectangle(2, (-400, 400), (-900, -200))])
+    response = mtfv.forward(earth, mtfv.Survey([5], [-1000, 1000]), rtol=0.1)
+    figure = plot.phase_tensor_map(mtfv.to_sites(response, strike=130, origin=(70, 5.9)))
+    real, _ = drawn(figure, Quiver)
+    inward = (real.X + 1j * real.Y).mean() - (real.X + 1j * real.Y)
+    assert_allclose(np.angle((real.U + 1j * real.V) / inward, deg=True), 0, atol=0.1)
+
+
 def many(n, columns):
     Z = [[[0, 1 + 1j], [-1 - 2j, 0]]]
     place = [(50 + i // columns / 100, 9 + i % columns / 100) for i in range(n)]
