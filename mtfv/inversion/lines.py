@@ -19,7 +19,7 @@ _Item = Inversion | xr.Dataset | xr.DataArray | Site
 
 
 def export(
-    items: _Item | Iterable[_Item] | Mapping[str, _Item],
+    items: _Item | Iterable[_Item] | Mapping[str, _Item | list[Site]],
     path: str | PathLike[str],
     format: str | None = None,
     *,
@@ -34,7 +34,8 @@ def export(
     items : one of the following, a sequence of them, or a mapping from the lines' names
         An `Inversion` gives its section; observed data and `Site` objects give their stations. A
         DataArray over ``x`` gives its values or, with a dimension ``sample``, their median and 5th
-        and 95th percentiles. Lines without names are numbered from 1.
+        and 95th percentiles. A name may also have a list of sites. Lines without names are
+        numbered from 1.
     path : path
     format : {"csv", "geojson", "vtk"}, optional
         By default from the suffix.
@@ -55,7 +56,8 @@ def export(
         raise InputError(
             f"{path}: lines go together as .csv, .geojson or .vtk; see Inversion.export."
         )
-    lines = named_lines("items", items, Inversion, xr.Dataset, xr.DataArray, Site)
+    corridors = [list] if isinstance(items, Mapping) else []
+    lines = named_lines("items", items, Inversion, xr.Dataset, xr.DataArray, Site, *corridors)
     if format == "vtk":
         crs = sections_crs(named_lines("items", lines, Inversion))
         write_fence([curtain(stored_of(one), cells_of(one), crs) for one in lines.values()], path)
@@ -64,9 +66,14 @@ def export(
     crs = shared_crs(surveys) if len(surveys) > 1 else ""
     sites = [item for item in lines.values() if isinstance(item, Site)]
     tables = [site_points(sites)] if sites else []
-    for name, data in surveys.items():
-        table = _points(lines[name], data, crs)
-        tables.append({"line": np.full(len(table["x"]), name)} | table)
+    for name, item in lines.items():
+        if isinstance(item, list):
+            table = site_points([*named_lines(f"line {name}", item, Site).values()])
+        elif name in surveys:
+            table = _points(item, surveys[name], crs)
+        else:
+            continue
+        tables.append({"line": np.full(len(next(iter(table.values()))), name)} | table)
     write_points(tables, path, format)
 
 
@@ -100,9 +107,11 @@ def _surveys(lines: dict[str, Any], along: Any) -> dict[str, xr.Dataset]:
     surveys = {}
     for name, item in lines.items():
         source = given.get(name) if isinstance(item, xr.DataArray) else item
+        if isinstance(item, xr.Dataset) and "sample" in item.dims:
+            raise InputError(f"Line {name} holds samples; export their conductance or depth_to.")
         if source is None:
             raise InputError(f"Line {name} has no place on the map; give its result as along=.")
-        if not isinstance(source, Site):
+        if not isinstance(source, Site | list):
             surveys[name] = data = stored_of(source) if isinstance(source, Inversion) else source
             if not {"x", "station"} <= set(data.coords):
                 raise InputError(f"Line {name} is a Dataset without stations and their x.")

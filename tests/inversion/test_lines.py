@@ -50,6 +50,16 @@ def test_gdal_finds_stations_and_one_section(lines, tmp_path):
     assert_allclose(by_gdal(tmp_path / "a.geojson")[0][:, 0], 12.1, atol=0.03)
 
 
+def test_sites_keep_the_names_of_their_lines_and_samples_are_refused(lines, tmp_path):
+    sites = {name: mtfv.to_sites(result.observed) for name, result in lines.items()}
+    mtfv.export(sites, tmp_path / "a.geojson")
+    points, fields = by_gdal(tmp_path / "a.geojson")
+    assert fields["line"].tolist() == [name for name in sites for _ in sites[name]]
+    assert_allclose(points[:, 0], [site.longitude for line in sites.values() for site in line])
+    with pytest.raises(mtfv.InputError, match="holds samples"):
+        mtfv.export(lines["öst"].observed.expand_dims(sample=2), tmp_path / "a.csv")
+
+
 def test_a_sampled_profile_has_percentiles_and_null_for_a_gap(tmp_path):
     depths = np.arange(1.0, 100)[:, None] + [0, 1000]
     depths[90:, 1] = np.nan

@@ -152,7 +152,8 @@ def _figure(arguments: argparse.Namespace, asked: set[str]) -> "Figure":
         refuse(given, "holds samples")
         return mtfv.plot.uncertainty(read_netcdf(path, kind), **style)
     if alone and (format := model_format(path)):
-        refuse(given, "is a model")
+        refuse(given - {"exaggeration"}, "is a model")
+        style["exaggeration"] = arguments.exaggeration
         if format == "earth":
             return mtfv.plot.model(*mtfv.read_model(path), **style)
         return mtfv.plot.section(*read_cells(path, format), **style)
