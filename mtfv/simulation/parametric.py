@@ -28,6 +28,7 @@ from mtfv.simulation.neighbours import Neighbours
 from mtfv.simulation.sensitivities import checked_vector, checked_weights
 from mtfv.staggered.data_vector import DataVector
 
+_ROUNDING = 1e-13  # a change of Z (ohm) or T that is none
 _CACHES = dict.fromkeys(["_meshes", "_solved", "_stations", "_jacobian"])
 
 
@@ -258,11 +259,16 @@ class ParametricSimulation(BaseSimulation):
             f"The data have no derivative by m{np.flatnonzero(near.parting).tolist()}, which moves "
             "a contact off another contact or a station that it touches."
         )
-        kept = self._meshes
+        kept, sides = self._meshes, {}
         for side, sign in () if give_up else (("above", 1), ("below", -1)):
             with suppress(InputError):
-                found = self._derivatives(model + sign * near.aside, aside=True)
-                self._meshes = kept
-                warn(f"{cause} The Jacobian is that just {side} this value.")
-                return found
-        raise InputError(f"{cause} Part the two, or let the same parameters move both.")
+                sides[side] = self._derivatives(model + sign * near.aside, aside=True)
+                # A corner that rises into the air changes nothing, which would strand a fit there.
+                if abs(sides[side] @ near.aside).max() > _ROUNDING:
+                    break
+        self._meshes = kept
+        if not sides:
+            raise InputError(f"{cause} Part the two, or let the same parameters move both.")
+        side, found = sides.popitem()
+        warn(f"{cause} The Jacobian is that just {side} this value.")
+        return found

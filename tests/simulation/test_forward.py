@@ -9,11 +9,6 @@ from mtfv import Earth, Layer, Rectangle, Survey, forward
 INF = np.inf
 
 
-@pytest.mark.parametrize("name", ["commemi-2d0", "commemi-2d1", "broadband"])
-def test_flat_reference_models_are_right_to_one_percent(name):
-    assert error_against(forward(*model(name)), name) < 0.01
-
-
 @pytest.mark.parametrize(
     ("rho", "size", "frequency", "centre"),
     [

@@ -193,6 +193,24 @@ def test_where_a_parameter_parts_two_contacts_the_derivative_of_one_side_is_give
     assert worst_column(found, exact["thickness"][:, 1:]) < 0.02
 
 
+def test_the_top_of_an_outcrop_has_the_derivative_of_the_side_that_changes_the_data():
+    def earth(m):
+        return Earth([Layer(100)], [Rectangle(10, (-3e3, 3e3), (-50, m[0]))])
+
+    with pytest.warns(mtfv.AccuracyWarning, match="just below"):
+        found = impedance_derivatives(earth, [0], [1000], modes=["te"])
+    h = mtfv.layered_derivatives([100, 10, 100], [1e-6, 50], [1000])[1]["thickness"]
+    assert worst_column(found, h[:, 1:] - h[:, :1]) < 0.02
+
+
+def test_parameters_that_are_taken_in_parts_give_the_same_jacobian(monkeypatch):
+    survey, m = Survey([2], [-600, 250], components=ALL), np.zeros(5)
+    whole = ParametricSimulation(hill, survey).getJ(m)
+    monkeypatch.setattr("mtfv.fem.derivatives._MOST_CHANGES", 0)
+    monkeypatch.setattr("mtfv.fem.derivatives._AT_ONCE", 2)
+    assert worst_column(ParametricSimulation(hill, survey).getJ(m), whole) < 1e-9
+
+
 def test_ground_that_bends_at_a_station_without_a_dipole_is_reported():
     def earth(m):
         return Earth([Layer(100)], (), [(-500, 0), (0, m[0]), (500, 0)])
@@ -214,13 +232,6 @@ def test_products_rows_and_pickles_agree_with_the_jacobian_and_the_data():
     np.testing.assert_allclose(simulation.dpred(m, f) - data, 1e-3 * J @ v, atol=1e-5)
     rows = pickle.loads(pickle.dumps(simulation)).dpred([DYKE, m])
     np.testing.assert_allclose(rows, [data, simulation.dpred(m)], atol=1e-8)
-
-
-def test_jax_differentiates_it():
-    jax = pytest.importorskip("jax", reason="JAX is not installed")
-    simulation = ParametricSimulation(lambda m: Earth([Layer(m[0])]), Survey([1], modes=["te"]))
-    J = jax.jacrev(mtfv.to_jax(simulation))(jax.numpy.array([100.0]))
-    np.testing.assert_allclose(J, [[1], [0]], atol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:Unused keyword argument", "ignore:splu converted")

@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -11,6 +12,11 @@ from truths import distance, error_against, model, on_the_ground, simulated
 import mtfv
 from mtfv.mesh.axis import GradedAxis
 from mtfv.simulation.design import comparison
+
+
+@cache
+def designed(name):
+    return mtfv.design_mesh(*on_the_ground(name))
 
 
 @pytest.mark.parametrize(
@@ -29,7 +35,7 @@ from mtfv.simulation.design import comparison
 )
 def test_a_designed_mesh_gives_the_reference_answer_to_one_percent(name, kind, most):
     earth, survey = on_the_ground(name)
-    mesh = mtfv.design_mesh(earth, survey)
+    mesh = designed(name)
     assert isinstance(mesh, kind)
     assert mesh.n_nodes < most
     assert error_against(simulated(earth, survey, mesh), name) < 0.01
@@ -50,7 +56,7 @@ def test_triangles_give_the_reference_answer_to_one_percent(name):
 def test_a_mesh_serves_a_model_near_its_earth():
     earth, survey = model("commemi-2d1")
     other = mtfv.Earth([mtfv.Layer(50)], [replace(earth.bodies[0], resistivity=1.5)])
-    response = simulated(other, survey, mtfv.design_mesh(earth, survey))
+    response = simulated(other, survey, designed("commemi-2d1"))
     assert distance(response, mtfv.forward(other, survey)) < 0.015
 
 
