@@ -49,7 +49,7 @@ class Simulation(SimulationOptions):
     _fields_kind: ClassVar[type[Fields]] = Fields
 
     def _forget(self) -> None:
-        vars(self).update(_CACHES)
+        self.__dict__.update(_CACHES)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy or a pickle has no caches, and no executor, since none can be pickled."""
