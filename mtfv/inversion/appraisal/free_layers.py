@@ -21,6 +21,7 @@ IN_A_RUN = 50  # models. Particles share ancestors, so each run of the sampler g
 _PARTICLES, _ISLANDS, _MOVES = 32, 6, 40
 _CELLS_IN_A_LAYER = 2.7  # on average, for a correlation length of one depth
 _MOST_CONTACTS = 30
+_PASSED_ON = 0.5  # the chance for a cell that holds hardly any of a conductor; see `_on_cells`
 
 
 def is_plain_sounding(problem: InverseProblem) -> bool:
@@ -52,19 +53,34 @@ class FreeLayers:
     def draw(self, seeds: np.ndarray) -> list[Draw]:
         """A model for each seed, from one run of the sampler."""
         shape = _PARTICLES, _ISLANDS, 2 * self._contacts + 1 + len(self._shift_factor)
-        z = tempered_smc(self._log_likelihood, shape, _MOVES, np.random.default_rng(seeds[0]))
-        tops, drawn = self._tops, []
-        for contacts, sigma, shifts in zip(
-            *self._layers(z.reshape(-1, shape[2])[: len(seeds)]), strict=True
-        ):
-            # A cell takes the conductance of the layers that it holds.
-            lines = np.r_[tops, 2 * tops[-1]][:, None].clip(
-                np.r_[0, contacts], np.r_[contacts, np.inf]
-            )
-            thickness = np.diff(lines, axis=0)[::-1]
-            m = np.r_[np.log(thickness @ sigma / thickness.sum(axis=1)), shifts]
+        rng, drawn = np.random.default_rng(seeds[0]), []
+        z = tempered_smc(self._log_likelihood, shape, _MOVES, rng).reshape(-1, shape[2])
+        for contacts, sigma, shifts in zip(*self._layers(z[: len(seeds)]), strict=True):
+            m = np.r_[np.log(self._on_cells(contacts, sigma, rng))[::-1], shifts]
             drawn.append(Draw.of(self.forward.predict(m, Pool(1)), self.forward.misfit))
         return drawn
+
+    def _on_cells(self, contacts: Floats, sigma: Floats, rng: np.random.Generator) -> Floats:
+        """The conductivity of each cell from the top down, which keeps the layers' conductance.
+
+        A cell that holds a little of a conductor would count as its top, which would thus always
+        be too shallow. So the less it holds, the more often it passes that on to the next cell.
+        """
+        lines, ends = np.r_[self._tops, 2 * self._tops[-1]], np.r_[0, contacts, np.inf]
+        thickness, heights = (
+            np.diff(lines[:, None].clip(ends[:-1], ends[1:]), axis=0),
+            np.diff(lines),
+        )
+        conductance = thickness @ sigma
+        for above, cell in enumerate(np.searchsorted(lines, contacts, "right") - 1):
+            downward = sigma[above + 1] > sigma[above]
+            layer, further = above + downward, cell + (1 if downward else -1)
+            part, chance = thickness[cell, layer], rng.random()
+            filled = 0 <= further < len(heights) and thickness[further, layer] == heights[further]
+            if filled and chance < _PASSED_ON * (1 - part / heights[cell]):
+                moved = part * abs(sigma[above + 1] - sigma[above])
+                conductance[[cell, further]] += -moved, moved
+        return conductance / heights
 
     @cached_property
     def _tops(self) -> Floats:
