@@ -3,30 +3,58 @@
 A departure x from the centre should change the residuals by -J x. What they do beyond that is
 removed by damped Gauss-Newton steps with the centre's own Jacobian (the chord method), which are
 combined as in Pulay's (1980) acceleration. A model thus costs a solve or two, and no Jacobian.
+
+That fails where fine structure breaks a conductor which channels TM's current, since the Jacobian
+is then far from the centre's. The draw is then tried again, with less of that structure.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mtfv.arrays import Floats
 from mtfv.inversion.appraisal.laplace import Laplace
+from mtfv.inversion.appraisal.random_fields import blurred
 from mtfv.inversion.objective.forward_model import ForwardModel, Prediction
 from mtfv.inversion.objective.misfit import DataMisfit, root_mean_square
 from mtfv.parallel import Pool
 
 _CLOSE = 0.42  # the RMS that may be left to remove. It adds 8 % to a misfit of 1.
-_DAMPING = 60  # on the prior, so that what the data hardly determine stays as it was drawn
+_STALLED = 1.2  # times those squares may be left where steps stall, rather than narrow the draw
 _SCATTER = 6  # roots of the freedom: some three standard deviations of a draw's squares
-_MOST_SOLVES = 5
-_SHARES = (1, 0.75, 0.5, 0.25)  # of a departure, which is shortened if it cannot be made to fit
-_PILOTS = 2  # pairs of opposite departures
+# On the prior at each step, so that what the data hardly determine stays as it was drawn. It rises,
+# as what a step leaves is what the centre's Jacobian describes worst.
+_DAMPINGS = (150, 400, 1000)
+# Rows and columns: within the first the data see only a mean, and within the second a cell's
+# neighbours lie.
+_FINE, _FINEST = (3, 4.5), (1, 1.5)
+_PILOTS = 4
+_HOPELESS = 4  # times the excess of squares that is allowed
+_LESSER = 0.6  # about what one more restraint leaves of the correction
+
+
+class _Restraint(NamedTuple):
+    """The most `variance` of a conductor's fine structure in log σ, and whether it is `smoothed`.
+
+    Last of all, only a `share` of the whole departure is kept.
+    """
+
+    variance: float
+    smoothed: bool = False
+    share: float = 1.0
+
+
+_RESTRAINTS = (
+    *(_Restraint(variance) for variance in (np.inf, 2, 0.7)),
+    *(_Restraint(variance, smoothed=True) for variance in (0.7, 0.3, 0.12)),
+    *(_Restraint(0.1, smoothed=True, share=share) for share in (0.6, 0.3)),
+)
 
 
 class Draw(NamedTuple):
-    """A model, its RMS and that with any robust weights, and the share of its departure it kept."""
+    """A model, its RMS and that with any robust weights, and the share of fine structure kept."""
 
     model: Floats
     rms: float
@@ -42,53 +70,109 @@ class Draw(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CorrectedDraws:
-    """All that it takes to draw models in any process. Each starts with the `usual` correction."""
+    """All that it takes to draw models in any process.
+
+    Each starts under the restraint `first`, with the `usual` correction.
+    """
 
     forward: ForwardModel
     laplace: Laplace
+    first: int = 0
     usual: Floats | float = 0.0
 
-    def calibrated(self, pool: Pool, memory: float) -> "CorrectedDraws":
-        """The same with the mean correction of a few draws, which spares the others a step."""
-        some = self.laplace.draw(0, _PILOTS)
-        tasks = [partial(self._correction, sign * x) for x in some for sign in (1, -1)]
-        return replace(self, usual=np.mean(list(pool.run(tasks, memory)), axis=0))
-
-    def _correction(self, departure: Floats) -> Floats:
-        drawn = self._fitted(departure)
-        return drawn.model - self.laplace.model(drawn.share * departure)
+    def calibrated(self) -> "CorrectedDraws":
+        """The same with the least restraint under which a few draws fit, and their correction."""
+        pilots, (due, _, most) = self.laplace.draw(0, _PILOTS), self._squares
+        for level, restraint in enumerate(_RESTRAINTS):
+            usual, excesses = 0 * pilots[0], []
+            for departure in pilots:
+                start, x, _ = self._restrained(departure, restraint)
+                point, squares = self._corrected(start + usual, x)
+                excesses.append((squares - due) / (most - due))
+                if not excesses[-1] < _HOPELESS:
+                    break
+                usual += (point.model - start - usual) / len(excesses)
+            else:
+                if np.median(excesses[1:]) <= 1:  # The first had no correction to start from.
+                    return replace(self, first=level, usual=usual)
+        return replace(self, first=level)
 
     def draw(self, seeds: np.ndarray) -> list[Draw]:
         """A model for each seed."""
         return [self._fitted(self.laplace.draw(seed, 1)[0]) for seed in seeds]
 
     def _fitted(self, departure: Floats) -> Draw:
-        attempts = (self._corrected(departure, share) for share in _SHARES)
-        return next(filter(None, attempts), Draw.of(self.laplace.centre, self.forward.misfit, 0))
+        for further, restraint in enumerate(_RESTRAINTS[self.first :]):
+            start, x, share = self._restrained(departure, restraint)
+            point, squares = self._corrected(start + _LESSER**further * self.usual, x)
+            if squares <= self._squares[2]:
+                return Draw.of(point, self.forward.misfit, share)
+        return Draw.of(self.laplace.centre, self.forward.misfit, 0)
+
+    def _restrained(self, departure: Floats, restraint: _Restraint) -> tuple[Floats, Floats, float]:
+        """A model to start from, its departure, and the share of the fine structure in that."""
+        laplace, (variance, smoothed, share) = self.laplace, restraint
+        kept = fine = departure - self._blurred(departure, _FINE)
+        if variance < np.inf:
+            kept = 2 * self._blurred(fine, _FINEST) if smoothed else fine  # A blur about halves it.
+            kept = kept / np.sqrt(1 + self._contrast * self._blurred(kept**2, _FINEST) / variance)
+            # What the data saw of the part that is lost is put back.
+            seen = laplace.covariance.of_data(lost := fine - kept)
+            departure = departure - lost + laplace.covariance.solve(seen, laplace.problem.beta)
+        # The data see its conductance, to which a conductive cell adds more than a resistive one
+        # takes away. So it is skewed toward resistors.
+        start = laplace.centre.model + share * departure - (np.hypot(share * kept, 2) - 2)
+        left = np.linalg.norm(kept) / np.linalg.norm(fine) if fine.any() else 1
+        return start, share * departure, float(share * left)
+
+    def _blurred(self, values: Floats, blur: tuple[float, float]) -> Floats:
+        """Those of the cells, with those of any static shifts as they are."""
+        parameters = self.forward.parameters
+        cells, shifts = np.split(values, [parameters.of_earth])
+        axes = (blurred(parameters, one, blur) for one in np.split(cells, parameters.axes))
+        return np.concatenate([*axes, shifts])
 
     @cached_property
-    def _most_squares(self) -> float:
-        """The weighted squares of the residuals with which a model counts as fitting."""
-        laplace, values = self.laplace, self.laplace.covariance.eigenvalues
-        freedom = np.sum(values / (values + laplace.problem.beta))
-        # With few data, even a linear problem's draws would scatter by more than what is close.
-        excess = max(_CLOSE**2 * laplace.weights.sum(), _SCATTER * np.sqrt(freedom))
-        return laplace.weights @ laplace.centre.residuals**2 + (freedom + excess) * laplace.noise**2
+    def _contrast(self) -> Floats:
+        """The centre's conductivity over that around it, which tells where current gathers."""
+        sigma = np.exp(self.forward.parameters.bounded(self.laplace.centre.model)[0])
+        return sigma / self._blurred(sigma, _FINE)
 
-    def _corrected(self, departure: Floats, share: float) -> Draw | None:
-        laplace, pool = self.laplace, Pool(1)
+    @cached_property
+    def _squares(self) -> tuple[float, float, float]:
+        """A draw's weighted squares of the residuals: those due, those that will do, and the most.
+
+        The most are those of a model that fits about as well as the result.
+        """
+        laplace, values = self.laplace, self.laplace.covariance.eigenvalues
+        freedom, variance = np.sum(values / (values + laplace.problem.beta)), laplace.noise**2
+        due = laplace.weights @ laplace.centre.residuals**2 + freedom * variance
+        # With few data, even a linear problem's draws would scatter by more than what is close.
+        excess = max(_CLOSE**2 * laplace.weights.sum(), _SCATTER * np.sqrt(freedom)) * variance
+        count = self.forward.misfit.weights(laplace.centre.residuals)[1]
+        return due, due + excess, max(due, count * variance) + _STALLED * excess
+
+    def _corrected(self, m: Floats, departure: Floats) -> tuple[Prediction, float]:
+        """The best model that steps from m reach, and its weighted squares."""
+        laplace, pool, (due, enough, most) = self.laplace, Pool(1), self._squares
         centre, weights, covariance = laplace.centre, laplace.weights, laplace.covariance
-        m = laplace.model(share * departure) + share**2 * self.usual
-        ends, gradients, steps = [], [], []
-        for _ in range(_MOST_SOLVES):
-            r = (point := self.forward.predict(m, pool)).residuals
-            if weights @ r**2 <= self._most_squares:
-                return Draw.of(point, self.forward.misfit, share)
+        points, squares, gradients = [], [], []
+        for damping in *_DAMPINGS, None:
+            points.append(self.forward.predict(m, pool))
+            squares.append(weights @ points[-1].residuals ** 2)
+            if damping is None or not squares[-1] > enough:
+                break
+            # It gives up if a step that gained as much as the last would still be far off.
+            if gradients and (squares[-1] - due) ** 2 > 2 * (most - due) * (squares[-2] - due):
+                break
+            changes = np.array([point.residuals - centre.residuals for point in points])
             # The gradient frees the solution of the point that it is given, so it gets a copy.
-            change = self.forward.gradient(replace(centre), weights * (r - centre.residuals), pool)
-            gradients.append(change + covariance.of_data(share * departure))
-            steps.append(covariance.solve(gradients[-1], _DAMPING * laplace.problem.beta))
-            ends.append(m + steps[-1])
-            mixture = np.linalg.lstsq(np.inner(gradients, steps), np.ones(len(ends)), 1e-10)[0]
-            m = mixture @ ends / mixture.sum()
-        return None
+            gradients.append(self.forward.gradient(replace(centre), weights * changes[-1], pool))
+            gram = (weights * changes) @ changes.T
+            mixture = np.linalg.lstsq(gram, np.ones(len(points)), 1e-10)[0]
+            mixture /= mixture.sum()
+            descent = mixture @ gradients + covariance.of_data(departure)
+            m = mixture @ [point.model for point in points]
+            m += covariance.solve(descent, damping * laplace.problem.beta)
+        best = np.argmin(np.nan_to_num(squares, nan=np.inf))
+        return points[best], squares[best]

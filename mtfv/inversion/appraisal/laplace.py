@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from mtfv.arrays import Floats
-from mtfv.inversion.appraisal.random_fields import RandomFields, Scales, blurred
+from mtfv.inversion.appraisal.random_fields import RandomFields, Scales
 from mtfv.inversion.objective.forward_model import Prediction
 from mtfv.inversion.objective.problem import InverseProblem
 from mtfv.inversion.objective.simulator import ROUGH_PER_DECADE
+from mtfv.inversion.occam.hessian import GROUP, Hessian
 from mtfv.inversion.occam.iteration import occam_for
 from mtfv.inversion.occam.linearised import Decomposition
 from mtfv.inversion.occam.steps import Occam, State
@@ -19,7 +20,6 @@ from mtfv.parallel import Pool
 _SETTLED = 0.05  # the share of the objective by which a last step lowers it
 _MOST_STEPS = 6
 _NEGLIGIBLE = 0.1  # of β, in the Hessian's eigenvalues
-_FINE = (3, 4.5)  # rows and columns, within which the data see only a mean
 
 
 class Covariance(Decomposition):
@@ -53,18 +53,6 @@ class Laplace:
         rng = np.random.default_rng(seed)
         return self.noise * self.covariance.draw(rng, self.problem.beta, count).T
 
-    def model(self, departure: Floats) -> Floats:
-        """The centre with a departure, whose fine structure is skewed toward resistors.
-
-        The data see the conductance of such structure, to which a conductive cell adds more than a
-        resistive one takes away.
-        """
-        parameters = self.problem.parameters
-        logs = departure[: parameters.of_earth].reshape(parameters.axes, -1)
-        fine = np.ravel([one - blurred(parameters, one, _FINE) for one in logs])
-        skew = np.pad(np.hypot(fine, 2) - 2, (0, len(parameters.shifts)))
-        return self.centre.model + departure - skew
-
 
 def noise_of(result: Inversion) -> float:
     """The factor on the errors: a misfit above 1 means that they are stated too small."""
@@ -75,6 +63,10 @@ def rough_occam(result: Inversion, problem: InverseProblem, pool: Pool) -> tuple
     """Steps on a light mesh at few frequencies, corrected to a result's own prediction."""
     stored, layered = stored_of(result), problem.parameters.cells.layered
     occam = occam_for(problem, 1, np.inf if layered else ROUGH_PER_DECADE, pool, thinned=True)
+    if occam.forward.seafloor.submerged.any():
+        # A group's own mesh blurs the far coast and bathymetry, on which such data depend.
+        hessian = Hessian(problem.misfit, problem.parameters, 1, 2 * GROUP)
+        occam = replace(occam, hessian=hessian)
     data = stored.predicted_impedance.values, stored.predicted_tipper.values
     return occam, occam.forward.correct(occam.predict(stored.model.values), data)
 

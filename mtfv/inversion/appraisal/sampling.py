@@ -35,7 +35,7 @@ from mtfv.progress import check_progress, progress_bar
 
 _IN_A_REMOTE_TASK = 5  # models, since each task carries the factors of the prior
 _FITTING = 1.15  # of the result's misfit
-_MOSTLY_WHOLE = 0.7  # the mean share of their departures that the models must keep
+_MOSTLY_WHOLE = 0.6  # the mean share of their fine structure that the models must keep
 
 
 @keeps_warnings
@@ -180,7 +180,7 @@ def _draws(
         draw, size, first = sampler.draw, IN_A_RUN, done - done % IN_A_RUN
     else:
         draws = CorrectedDraws(occam.forward, laplace(occam, point, noise))
-        draw, first = draws.calibrated(pool, occam.memory).draw, done
+        draw, first = draws.calibrated().draw, done
         size = 1 if pool.executor is None else _IN_A_REMOTE_TASK
     starts = range(first, len(seeds), size)
     tasks = [partial(draw, seeds[start : start + size]) for start in starts]
@@ -201,6 +201,6 @@ def _warn_of_faults(drawn: list[Draw], result: Inversion, problem: InverseProble
         )
     if share < _MOSTLY_WHOLE:
         warn(
-            f"To fit the data, the models kept only {share:.0%} of their departures from the most "
-            "probable one, as the problem is far from linear. Their intervals may be too narrow."
+            f"To fit the data, the models kept only {share:.0%} of their fine structure, as the "
+            "problem is far from linear. Intervals in and around conductors may be too narrow."
         )
