@@ -70,7 +70,8 @@ def mask(
         With the record of all masks so far. ``mask_reason`` and ``tipper_mask_reason`` are
         "chosen", "skew", "quadrant", "outlier", "edited" or empty. ``masked_apparent_resistivity``,
         ``masked_phase`` and ``masked_tipper`` hold the values that were taken out, and the same
-        names with ``_error`` their errors.
+        names with ``_error`` their errors. A test of all impedances sets the attribute
+        ``quadrant_tested`` or ``outliers_tested``, whatever it finds.
 
     Examples
     --------
@@ -86,6 +87,8 @@ def mask(
     impedance, tipper = _selection(masked, stations, frequency_range, modes)
     if quadrant:
         masked = _with_gaps(masked, "quadrant", impedance & _outside_quadrant(masked), False)
+        if impedance.all():
+            masked.attrs["quadrant_tested"] = 1
     if outliers:
         masked = _with_gaps(masked, "outlier", *_find_outliers(masked, impedance, tipper))
         if impedance.all():
@@ -120,6 +123,8 @@ def screen(data: xr.Dataset, max_skew: float = USUAL_SKEW) -> xr.Dataset:
         screened = without_skewed(screened, max_skew)
     dry = ~on_seafloor(screened["z"].values)
     screened = _with_gaps(screened, "quadrant", dry & _outside_quadrant(screened), False)
+    if dry.any():
+        screened.attrs["quadrant_tested"] = 1
     return mask(screened, outliers=True).assign_coords(station=station_labels(data))
 
 
