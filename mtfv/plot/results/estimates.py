@@ -1,7 +1,7 @@
 """An inversion's model, and its uncertainty."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -31,6 +31,7 @@ _PERCENTILES = (2.5, 16, 50, 84, 97.5)
 _UNKNOWN = 0.45
 # In decades. It stands in for the prior of `sample(beta=)`, which has none.
 _SPREAD_OF_ROUGHNESS = 2 / 3
+_LEAST_HATCHED = 1e-3  # Of a section's area. Less falls between the lines of the hatching.
 
 
 def inversion(
@@ -41,7 +42,7 @@ def inversion(
     zlim: ArrayLike | None = None,
     clim: ArrayLike | None = None,
     cmap: Colors | None = None,
-    fade: bool = True,
+    fade: bool | Literal["sensitivity"] = True,
     hide: bool = False,
     samples: xr.Dataset | None = None,
     max_spread: float | None = None,
@@ -73,8 +74,9 @@ def inversion(
         The range of resistivity, in ohm m. The default is that of the resolved cells in the window.
     cmap : str or Colormap, optional
         By default Crameri's roma: red conducts and blue resists.
-    fade : bool, optional
-        Hatch unresolved cells.
+    fade : bool or "sensitivity", optional
+        Hatch unresolved cells. "sensitivity" judges by that alone, which takes no time, but marks
+        fewer. It also holds for `hide`.
     hide : bool, optional
         Make unresolved cells grey.
     samples : xarray.Dataset, optional
@@ -115,7 +117,9 @@ def inversion(
     xlim, zlim, shown = section.window(xlim, zlim)
     if (exaggeration := view.exaggeration(exaggeration)) and depth_axis != "elevation":
         raise InputError("exaggeration is for an axis of elevation; drop it, or depth_axis.")
-    judge = partial(_unresolved, direction=direction, limit=max_spread, wanted=bool(fade or hide))
+    if isinstance(fade, str):
+        checks.choice("fade", fade, ["sensitivity"])
+    judge = partial(_unresolved, direction=direction, limit=max_spread, wanted=fade or bool(hide))
     heading, unseen = f"RMS {result.rms:.2f}", np.zeros(values.shape, bool)
     if relative_to is not None:
         check_result(relative_to, "relative_to")
@@ -131,8 +135,8 @@ def inversion(
     levels = _contour_levels(contours, clim)
     unresolved, where = judge(result, samples)
     unresolved = unresolved | unseen
-    note = f"{'Grey' if hide else 'Hatched'} where {where}"
-    note *= bool(unresolved[section.within(xlim, zlim)].any())
+    noticed = _noticeable(section, unresolved, section.within(xlim, zlim), hide)
+    note = f"{'Grey' if hide else 'Hatched'} where {where}" * noticed
 
     [ax] = panels(ax, title)
     ax.set_title(heading)
@@ -164,18 +168,29 @@ def _contour_levels(contours: bool | ArrayLike, clim: Limits) -> Floats:
     return levels[(levels > clim[0]) & (levels < clim[1])]
 
 
+def _noticeable(section: SectionView, veiled: Mask, window: Mask, hide: bool) -> bool:
+    """Whether a reader will see any of the `veiled` cells."""
+    if hide or section.cells.layered or section.depth_axis != "elevation":
+        return bool(veiled[window].any())
+    areas = np.diff(section.cells.z[:, 1:], axis=0) * np.diff(section.cells.x)
+    return bool(areas[veiled & window].sum() > _LEAST_HATCHED * areas[window].sum())
+
+
 def _unresolved(
     result: "Inversion",
     samples: xr.Dataset | None,
     direction: str,
     limit: float | None,
-    wanted: bool,
+    wanted: bool | str,
 ) -> tuple[Mask, str]:
     """A result's unresolved cells, if they are `wanted`, and what makes them so."""
     from mtfv.inversion.appraisal.random_fields import Scales
     from mtfv.inversion.appraisal.spread import linearised_spread
 
     section, prior = SectionView.of_result(result), Scales().spread
+    by_sensitivity = section.unresolved, "sensitivity is low"
+    if wanted == "sensitivity":
+        return by_sensitivity
     if samples is not None:
         spread = _spread(section.models(samples, direction))
         prior = samples.attrs.get("spread", _SPREAD_OF_ROUGHNESS)
@@ -185,13 +200,13 @@ def _unresolved(
         try:
             spread = linearised_spread(result)
         except InputError:  # Its problem is not known, or does not fit in memory.
-            return section.unresolved, "sensitivity is low"
+            return by_sensitivity
         spread = spread[:, view.axis_of(direction)] if spread.ndim > 1 else spread
         # What the data do not see is known only as far as the prior carries it down from above.
         spread = np.where(section.unresolved.ravel(), np.maximum(spread, prior), spread)
     limit = limit or _UNKNOWN * prior
     wide = spread.reshape(section.cells.shape) > limit
-    return wide & wanted, f"the spread is over {limit:.2g} decades"
+    return wide & bool(wanted), f"the spread is over {limit:.2g} decades"
 
 
 def _same_places(section: SectionView, theirs: SectionView) -> tuple[Floats, Floats]:
