@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 from warnings import catch_warnings
 
@@ -12,11 +13,12 @@ import mtfv
 from mtfv import plot
 from mtfv.data.profiles.decades import dimensionality_table
 from mtfv.data.profiles.mask import REASONS, mask_record, mask_summary
+from mtfv.data.profiles.observed import checked_observed
 from mtfv.data.sites.site import Site
 from mtfv.display import counted, formatted, html_table
 from mtfv.errors import kept_warnings
 from mtfv.inversion.occam.steps import CONVERGED, EVALUATED, RUNNING, UNREACHABLE
-from mtfv.inversion.result import Inversion, cells_of, stored_of
+from mtfv.inversion.result import Inversion, cells_of
 from mtfv.plot.layout.view import DIRECTIONS
 from mtfv.report.edits import edit_table
 from mtfv.report.markup import bullets, document, image, paragraph
@@ -33,6 +35,12 @@ _STATUS = {
     RUNNING: "The inversion was stopped early, so this is not its final model.",
     EVALUATED: "This model was given, and tried on the data and options of an earlier inversion.",
 }
+# The attribute that a test leaves on the data: the reason of its masks, and what it looks for.
+_TESTS = {
+    "max_skew": ("skew", "a skew over {:g}°, which marks 3D structure"),
+    "quadrant_tested": ("quadrant", "phases outside 0° to 90°, rare over a 2D earth on land"),
+    "outliers_tested": ("outlier", "outliers, which lie far off their station's curve"),
+}
 _UNRECORDED = "The result is from an early release, which did not record them."
 _DECIMALS = {"x": 0, "z": 0, "latitude": 5, "longitude": 5, "easting": 0, "northing": 0}
 
@@ -42,18 +50,24 @@ class Report:
     """The checked arguments of `write_report`, and a command's own `flags` and `warnings`."""
 
     result: Inversion
-    data: xr.Dataset
+    given_data: xr.Dataset | None
     title: str | None
     notes: Sequence[str]
     samples: xr.Dataset | None
     l_curve: xr.Dataset | None
     sites: Iterable[Site] | None
-    conductor: float | None
-    conductance: Sequence[float] | None
+    conductor_resistivity: float | None
+    conductance_depths: Sequence[float] | None
     period: bool
-    style: Mapping[str, Any]
+    section_style: Mapping[str, Any]
     flags: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+
+    @cached_property
+    def data(self) -> xr.Dataset:
+        """Those that were given, or else the part of them that the result keeps."""
+        given = self.given_data
+        return checked_observed("data", self.result.observed) if given is None else given
 
     def html(self) -> bytes:
         """The whole page."""
@@ -64,7 +78,8 @@ class Report:
         silent = "There were none." if "version" in result.attrs else _UNRECORDED
         meaning = (
             "The RMS is the typical gap between measured and modelled data, in units of their "
-            f"errors: about 1 is a good fit. {_STATUS[result.status]} Other models fit as well."
+            f"errors: about 1 is a good fit. {_STATUS[result.status]} Other models can fit the "
+            "data equally well."
         )
         opening = [*map(paragraph, self.notes), bullets(describe_fit(result)), paragraph(meaning)]
         parts = {
@@ -83,7 +98,7 @@ class Report:
         return document(self.title or "Magnetotelluric inversion", opening, parts)
 
     def _section(self) -> Iterator[str]:
-        result, samples, style = self.result, self.samples, dict(self.style)
+        result, samples, style = self.result, self.samples, dict(self.section_style)
         chosen = style.pop("direction", "strike")
         if hasattr(result, "layers"):
             yield paragraph(
@@ -92,9 +107,9 @@ class Report:
             )
         note = "Where the model is hatched or grey, the data say little about the resistivity."
         if samples is None and len(result.conductivity) * result.errors.count() > _LARGEST_SPREAD:
-            # `plot.inversion` judges such a result by its sensitivity, which is at hand.
-            result = Inversion(stored_of(result).assign_attrs(status=EVALUATED))
-            note += " On so long a line, that goes by their sensitivity alone, which marks less."
+            style.setdefault("fade", "sensitivity")
+        if style.get("fade") == "sensitivity":
+            note += " Here that goes by their sensitivity alone, which marks less than the spread."
         for direction in DIRECTIONS if result.conductivity.ndim > 1 else [chosen]:
             section = plot.inversion(result, samples=samples, direction=direction, **style)
             yield image(section, "The model")
@@ -105,11 +120,9 @@ class Report:
             f"{describe_samples(samples)}. They approximate the posterior. Their spread is "
             "conditional on the prior: where the data see nothing, it is the prior's alone."
         )
-        shared = {key: style[key] for key in ("xlim", "zlim", "clim", "cmap") if key in style}
-        spread = plot.uncertainty(samples, result, direction=chosen, **shared)
-        yield image(spread, "The median and the spread of the sampled models")
-        for figure in posterior_figures(result, samples, self.conductor, self.conductance, chosen):
-            yield image(figure, "What the sampled models say")
+        asked = self.conductor_resistivity, self.conductance_depths, self.section_style
+        for figure, about in posterior_figures(result, samples, *asked):
+            yield image(figure, about)
 
     def _layers(self) -> Iterator[str]:
         if "depth_low" in getattr(self.result, "layers", ()):
@@ -165,23 +178,22 @@ class Report:
             yield image(plot.strike_rose(tensors), "Strikes by band")
 
     def _masks(self) -> Iterator[str]:
-        data, tests = self.data, {}
-        if "max_skew" in data.attrs:
-            tests["skew"] = f"a skew over {data.attrs['max_skew']:g}°, which marks 3D structure"
-        if {"--screen", "--mask-quadrant"} & {*self.flags}:  # The data keep no record of this one.
-            tests["quadrant"] = "phases outside 0° to 90°, which a 2D earth rarely gives on land"
-        if data.attrs.get("outliers_tested"):
-            tests["outlier"] = "outliers, which lie far off their station's curve"
+        data = self.data
+        tests = {
+            reason: words.format(data.attrs[key])
+            for key, (reason, words) in _TESTS.items()
+            if key in data.attrs
+        }
         if tests:
             yield paragraph(f"The data were screened for {'; and for '.join(tests.values())}.")
         reasons = mask_record(data)[["mask_reason", "tipper_mask_reason"]].data_vars.values()
         idle = [test for test in tests if not any((one == test).any() for one in reasons)]
         masked = [*mask_summary(data), *(f"no data {REASONS[test]}" for test in idle)]
         yield bullets(f"Masked {text}." for text in masked) or paragraph("Nothing was masked.")
-        if masked and data["phase"].size == self.result.predicted["phase"].size:
-            yield paragraph("Only the stations and frequencies that were inverted are counted.")
+        if self.given_data is None:
+            yield paragraph("This page has only the stations, frequencies and modes inverted.")
         yield edit_table(data)
-        overview = plot.overview(data, period=self.period, cmap=self.style.get("cmap"))
+        overview = plot.overview(data, period=self.period, cmap=self.section_style.get("cmap"))
         yield image(overview, "The data, with any masks")
 
     def _convergence(self) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The figures of a result's samples that a report shows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,14 +20,17 @@ def posterior_figures(
     samples: xr.Dataset,
     level: float | None,
     depths: Sequence[float] | None,
-    direction: str,
-) -> list[Figure]:
-    """Where and how deep resistivity is under a `level`, and the conductance over some `depths`.
+    style: Mapping[str, Any],
+) -> Iterator[tuple[Figure, str]]:
+    """Each figure and what it shows, in the section's `style`.
 
-    By default those are halfway to the section's best conductor, and all that the section shows.
+    A conductor's resistivity is under a `level`, by default halfway to the section's lowest. The
+    conductance is between two `depths`, by default all that the section shows.
     """
     section = SectionView.of_result(result)
-    _, zlim, seen = section.window(None, None)
+    direction = style.get("direction", "strike")
+    view = {"xlim": style.get("xlim"), "zlim": style.get("zlim"), "direction": direction}
+    _, zlim, seen = section.window(view["xlim"], view["zlim"])
     own = section.resistivity(result.conductivity[None], direction)[0]
     own = np.log(own[seen] if seen.any() else own[: section.cells.ground])
     if level is None:
@@ -34,12 +38,12 @@ def posterior_figures(
     span = [0, float(f"{section.z.max() - zlim[0]:.1g}")] if depths is None else depths
     x = np.unique(np.linspace(section.x.min(), section.x.max(), _PLACES))
 
-    models = samples, result
-    return [
-        plot.probability(samples, level, result, direction=direction),
-        plot.intervals(*(depth_to(one, x, level, direction=direction) for one in models)),
-        plot.intervals(*(conductance(one, x, span, direction=direction) for one in models)),
-        plot.marginals(
-            samples, np.sort(section.x)[len(section.x) // 2], result, direction=direction
-        ),
-    ]
+    tops = (depth_to(one, x, level, direction=direction) for one in (samples, result))
+    sums = (conductance(one, x, span, direction=direction) for one in (samples, result))
+    middle = np.sort(section.x)[len(section.x) // 2]
+    colors: dict[str, Any] = {key: style.get(key) for key in ("clim", "cmap")}
+    yield plot.uncertainty(samples, result, **view, **colors), "The samples' median and spread"
+    yield plot.probability(samples, level, result, **view), "The probability of a conductor"
+    yield plot.intervals(*tops), "The depth to the conductor"
+    yield plot.intervals(*sums), "The conductance"
+    yield plot.marginals(samples, middle, result, direction=direction), "The samples at one station"

@@ -6,12 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from mtfv import checks, plot
 from mtfv.data.profiles.observed import checked_observed
 from mtfv.data.sites.site import Site
 from mtfv.errors import InputError
+from mtfv.inversion.appraisal.columns import checked_depths
 from mtfv.inversion.parametric.fit_earth import EarthFit
 from mtfv.inversion.result import Inversion
 from mtfv.io.atomic import check_outputs, write_files
@@ -29,10 +31,10 @@ def write_report(
     l_curve: xr.Dataset | None = None,
     data: xr.Dataset | None = None,
     sites: Iterable[Site] | None = None,
-    conductor: float | None = None,
-    conductance: tuple[float, float] | None = None,
+    conductor_resistivity: float | None = None,
+    conductance_depths: tuple[float, float] | None = None,
     period: bool = False,
-    style: Mapping[str, Any] | None = None,
+    section_style: Mapping[str, Any] | None = None,
 ) -> None:
     """Write an inversion as one HTML page for a client, which needs no other file.
 
@@ -49,18 +51,19 @@ def write_report(
     samples, l_curve : xarray.Dataset, optional
         What `sample` and `l_curve` give for this result.
     data : xarray.Dataset, optional
-        Those that were given to the inversion, to show also the stations and frequencies that it
-        left out.
+        Those that were given to the inversion, to show also the stations, frequencies and
+        modes that it left out.
     sites : iterable of Site, optional
         Those that the data were made of, to draw their phase tensors and strikes.
-    conductor : float, optional
-        The resistivity (ohm m) under which `samples` give the probability, and the depth to it.
-    conductance : (float, float), optional
-        The depths (m) between which they give the conductance. Both follow the section by default.
+    conductor_resistivity : float, optional
+        In ohm m. `samples` give the probability of less than this, and the depth to it.
+    conductance_depths : (float, float), optional
+        The top and base, in metres, of their conductance. Both follow the section by default.
     period : bool, optional
         Draw against period.
-    style : dict, optional
-        Arguments of `plot.inversion` for the section, as in ``{"zlim": (-3000, 0)}``.
+    section_style : dict, optional
+        Arguments of `plot.inversion` for the section, as in ``{"zlim": (-3000, 0)}``. The
+        samples' figures take its window, direction and colours too.
 
     Examples
     --------
@@ -78,26 +81,55 @@ def write_report(
     check_name("path", path := Path(path))
     check_outputs([path])
     checks.instance("title", "" if title is None else title, str)
-    notes = [] if notes is None else notes
-    paragraphs: Any = notes if isinstance(notes, list | tuple) else [notes]
-    for paragraph in paragraphs:
-        checks.instance("notes", paragraph, str)
+    paragraphs = _paragraphs(notes)
+    checks.instance("period", period, bool, np.bool_)
     for name, given in ("samples", samples), ("l_curve", l_curve):
         if given is not None:
-            checks.instance(name, given, xr.Dataset)
-    if samples is None and (conductor is not None or conductance is not None):
-        raise InputError("conductor and conductance are judged from samples; give those too.")
-    checks.instance("style", style := {} if style is None else style, Mapping)
+            _check_origin(name, given, result)
+    if samples is None and (conductor_resistivity is not None or conductance_depths is not None):
+        raise InputError("conductor_resistivity and conductance_depths need samples; give those.")
+    if conductor_resistivity is not None:
+        name = "conductor_resistivity"
+        checks.single(name, checks.positive(name, conductor_resistivity, "ohm m"))
+    if conductance_depths is not None:
+        checked_depths("conductance_depths", conductance_depths)
+    style = {} if section_style is None else section_style
+    checks.instance("section_style", style, Mapping)
     known = sorted({*inspect.signature(plot.inversion).parameters} - {"result", "samples", "ax"})
     for key in style:
-        checks.choice("A key of style", key, known)
-    data = checked_observed("data", result.observed if data is None else data)
-    for name in sorted({*result.predicted.station.values.tolist()} - {*data.station.values}):
-        raise InputError(f"data has no station {name!r}; give the data of this inversion.")
+        checks.choice("A key of section_style", key, known)
+    if data is not None:
+        _check_stations(data := checked_observed("data", data), result)
 
-    report = Report(
-        result, data, title, paragraphs, samples, l_curve, sites, conductor, conductance, period,
-        style,
-    )  # fmt: skip
-    page = report.html()
+    page = Report(
+        result, data, title, paragraphs, samples, l_curve, sites, conductor_resistivity,
+        conductance_depths, period, style,
+    ).html()  # fmt: skip
     write_files({path: lambda draft: draft.write_bytes(page)})
+
+
+def _paragraphs(notes: Any) -> list[str]:
+    """Those that are not blank, of one text or of several."""
+    if notes is None:
+        return []
+    texts = list(notes) if np.iterable(notes) and not isinstance(notes, str | Mapping) else [notes]
+    for text in texts:
+        checks.instance("notes", text, str)
+    return [text for text in texts if text.strip()]
+
+
+def _check_stations(data: xr.Dataset, result: Inversion) -> None:
+    places = data["x"].to_series()
+    for station, x in result.predicted["x"].to_series().items():
+        if not np.isclose(places.get(str(station), np.nan), x):
+            raise InputError(
+                f"data has no station {station!r} at x = {x:g} m; give the data of this inversion."
+            )
+
+
+def _check_origin(name: str, given: xr.Dataset, result: Inversion) -> None:
+    """Refuse samples or an L-curve that record another result than this."""
+    checks.instance(name, given, xr.Dataset)
+    own = {"result_rms": result.rms, "result_beta": float(result.history.beta[-1])}
+    if any(abs(given.attrs.get(key, value) - value) > 1e-6 * value for key, value in own.items()):
+        raise InputError(f"{name} came from another result; give this one's.")

@@ -11,6 +11,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import xarray as xr
 from synthetic import block_inversion, half_space, observe, placed_inversion, stop
 from undrawn import skip_figures
 
@@ -138,6 +139,37 @@ def test_constraints_and_options_are_in_words(report):
     ):
         assert part in text
     assert "Target misfit" not in text
+    assert "This page has only" not in text
+
+
+@pytest.mark.usefixtures("drawn")
+def test_a_saved_result_tells_of_screening_that_found_nothing(report, tmp_path):
+    data = half_space(["A"])
+    partly = mtfv.invert(mtfv.mask(data, modes="te", quadrant=True), tipper=False)
+    assert "screened" not in (text := report(partly))
+    assert "Nothing was masked. This page has only the stations" in text
+    mtfv.invert(mtfv.mask(data, quadrant=True), tipper=False).save(tmp_path / "a.nc")
+    text = report(mtfv.load_inversion(tmp_path / "a.nc"), notes=np.array(["One.", "Two."]))
+    assert "screened for phases outside" in text
+    assert "One. Two." in text
+
+
+@pytest.mark.usefixtures("drawn")
+def test_samples_and_l_curve_of_another_result_on_the_same_mesh_are_refused(report):
+    data = observe(stations=(0,))
+    one = mtfv.invert(data, beta=1)
+    other = mtfv.invert(data, beta=100, mesh=one)
+    for name, given in ("samples", mtfv.sample(one, 2, 0)), ("l_curve", mtfv.l_curve(one)):
+        report(one, **{name: given})
+        with pytest.raises(mtfv.InputError, match=f"{name} came from another result"):
+            report(other, **{name: given})
+
+
+def test_the_conductance_is_of_the_depths_that_the_section_shows(report, drawn):
+    result = mtfv.invert(half_space(["A"]), tipper=False)
+    report(result, samples=mtfv.sample(result, 2, 0), section_style={"zlim": (-700, 0)})
+    _, (_, own) = (given for name, given in drawn if name == "intervals")
+    assert own.item() == pytest.approx(700 / 100, rel=0.01)
 
 
 def test_every_option_that_is_recorded_has_words():
@@ -157,6 +189,20 @@ def test_files_of_earlier_releases_are_reported(report, name):
     text = report(result)
     assert f"RMS {result.rms:.3f}" in text
     assert text.count("did not record them") == (2 if name[0] == "1" else 0)
+
+
+def test_hatching_by_sensitivity_is_noted_only_where_it_shows():
+    stored = block_inversion()._stored
+    for rows, noted in (1, False), (99, True):
+        blind = (stored.row >= stored.ground - rows) & (
+            stored.column == stored.sizes["column"] // 2
+        )
+        result = mtfv.Inversion(stored.assign(sensitivity=xr.where(blind, 0.9, 2.0)))
+        [note] = mtfv.plot.inversion(result, fade="sensitivity").findobj(
+            lambda one: one.get_gid() == "note"
+        )
+        assert ("Hatched where sensitivity is low" in note.get_text()) == noted
+        plt.close()
 
 
 def test_stitched_soundings_say_so_and_list_their_layers(report, drawn):
@@ -189,10 +235,14 @@ def test_a_long_line_gets_less_and_says_so(report, drawn, monkeypatch):
         ({"path": "none/a.html"}, "no folder"),
         ({"title": 1}, "title is of type int"),
         ({"notes": ["a", None]}, "notes is of type NoneType"),
-        ({"conductor": 10}, "give those too"),
-        ({"style": {"colour": "red"}}, "A key of style is 'colour'"),
-        ({"style": {"cmap": "none"}}, "cmap"),
+        ({"conductor_resistivity": 10}, "need samples"),
+        ({"samples": xr.Dataset(), "conductor_resistivity": 0}, "conductor_resistivity is 0"),
+        ({"samples": xr.Dataset(), "conductance_depths": 900}, "conductance_depths is 900"),
+        ({"section_style": {"colour": "red"}}, "A key of section_style is 'colour'"),
+        ({"section_style": {"cmap": "none"}}, "cmap"),
+        ({"section_style": {"fade": "spread"}}, "fade is 'spread'"),
         ({"data": half_space()}, "data has no station 's0'"),
+        ({"data": half_space([f"s{i}" for i in range(8)])}, "no station 's0' at x = -2100 m"),
     ],
 )
 def test_bad_input_is_refused_and_nothing_is_left(tmp_path, options, message):

@@ -44,6 +44,7 @@ class SampleSet:
             if isinstance(prior, Scales)
             else {"beta": prior}
         )
+        self._attrs["result_rms"] = result.rms  # It tells results on one mesh apart.
         self.drawn: list[Draw] = []
         self._conductivity: list[Floats] = []
         self._earlier: xr.Dataset | None = None
