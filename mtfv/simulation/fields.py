@@ -99,15 +99,7 @@ class Fields:
     ) -> xr.DataArray:
         """H in A/m.
 
-        Parameters
-        ----------
-        mode : {"te", "tm"}, optional
-            The survey's first mode by default.
-        part : {"total", "primary", "secondary"}, optional
-            The last two need the secondary formulation.
-        polarisation : {"te", "tm"}, optional
-            Whose source drives the field, by default the mode's own. The other mode's drives it
-            only where anisotropy couples the two.
+        The arguments are those of `electric`.
 
         Returns
         -------
