@@ -22,15 +22,12 @@ from mtfv.plot.results.constraints import draw_constraints, draw_in_layers
 from mtfv.plot.results.inversions import check_result
 from mtfv.plot.results.posterior import section_of
 from mtfv.plot.results.sections import SectionView, veil_style
+from mtfv.plot.results.unresolved import spread_of, unresolved_cells
 
 if TYPE_CHECKING:
     from mtfv.inversion.result import Inversion
 
 _PERCENTILES = (2.5, 16, 50, 84, 97.5)
-# Of the prior's spread. On known earths it takes most cells that are wrong tenfold, and few others.
-_UNKNOWN = 0.45
-# In decades. It stands in for the prior of `sample(beta=)`, which has none.
-_SPREAD_OF_ROUGHNESS = 2 / 3
 _LEAST_HATCHED = 1e-3  # Of a section's area. Less falls between the lines of the hatching.
 
 
@@ -82,7 +79,8 @@ def inversion(
     samples : xarray.Dataset, optional
         From `mtfv.sample`, for this result.
     max_spread : float, optional
-        In decades, as `uncertainty` shows it. The default is 0.45 of the prior's spread.
+        In decades, as `uncertainty` shows it. The default is 0.45 of the prior's spread, and spares
+        the core of a conductor that stands out by more than its spread.
     relative_to : Inversion, optional
         Draw the ratio of the resistivity to this one's at the same place and depth, as for a
         repeated survey. `clim` is then the range of that ratio. A cell must be resolved in both.
@@ -119,21 +117,23 @@ def inversion(
         raise InputError("exaggeration is for an axis of elevation; drop it, or depth_axis.")
     if isinstance(fade, str):
         checks.choice("fade", fade, ["sensitivity"])
-    judge = partial(_unresolved, direction=direction, limit=max_spread, wanted=fade or bool(hide))
+    judge = partial(
+        unresolved_cells, direction=direction, wanted=fade or bool(hide), limit=max_spread
+    )
     heading, unseen = f"RMS {result.rms:.2f}", np.zeros(values.shape, bool)
     if relative_to is not None:
         check_result(relative_to, "relative_to")
         theirs = SectionView.of_result(relative_to)
         places = _same_places(section, theirs)
         values, scale = values / relative_to.resistivity(*places, direction), RATIO.colored(cmap)
-        unseen = judge(relative_to, None)[0][theirs.cells.containing(*places)]
+        unseen = judge(relative_to)[0][theirs.cells.containing(*places)]
         heading += f", against {relative_to.rms:.2f}"
         if clim is None:
             reach = np.nanquantile(abs(np.log(values[shown | ~shown.any()])), 0.995)
             clim = np.exp(max(reach, np.log(10) * scale.least_range / 2) * np.array([-1, 1]))
     clim = section.color_limits(clim, values, shown)
     levels = _contour_levels(contours, clim)
-    unresolved, where = judge(result, samples)
+    unresolved, where = judge(result, samples=samples)
     unresolved = unresolved | unseen
     noticed = _noticeable(section, unresolved, section.within(xlim, zlim), hide)
     note = f"{'Grey' if hide else 'Hatched'} where {where}" * noticed
@@ -174,39 +174,6 @@ def _noticeable(section: SectionView, veiled: Mask, window: Mask, hide: bool) ->
         return bool(veiled[window].any())
     areas = np.diff(section.cells.z[:, 1:], axis=0) * np.diff(section.cells.x)
     return bool(areas[veiled & window].sum() > _LEAST_HATCHED * areas[window].sum())
-
-
-def _unresolved(
-    result: "Inversion",
-    samples: xr.Dataset | None,
-    direction: str,
-    limit: float | None,
-    wanted: bool | str,
-) -> tuple[Mask, str]:
-    """A result's unresolved cells, if they are `wanted`, and what makes them so."""
-    from mtfv.inversion.appraisal.random_fields import Scales
-    from mtfv.inversion.appraisal.spread import linearised_spread
-
-    section, prior = SectionView.of_result(result), Scales().spread
-    by_sensitivity = section.unresolved, "sensitivity is low"
-    if wanted == "sensitivity":
-        return by_sensitivity
-    if samples is not None:
-        spread = _spread(section.models(samples, direction))
-        prior = samples.attrs.get("spread", _SPREAD_OF_ROUGHNESS)
-    elif not wanted:
-        return np.zeros(section.cells.shape, bool), ""
-    else:
-        try:
-            spread = linearised_spread(result)
-        except InputError:  # Its problem is not known, or does not fit in memory.
-            return by_sensitivity
-        spread = spread[:, view.axis_of(direction)] if spread.ndim > 1 else spread
-        # What the data do not see is known only as far as the prior carries it down from above.
-        spread = np.where(section.unresolved.ravel(), np.maximum(spread, prior), spread)
-    limit = limit or _UNKNOWN * prior
-    wide = spread.reshape(section.cells.shape) > limit
-    return wide & bool(wanted), f"the spread is over {limit:.2g} decades"
 
 
 def _same_places(section: SectionView, theirs: SectionView) -> tuple[Floats, Floats]:
@@ -286,7 +253,7 @@ def uncertainty(
         ax.set_title(heading)
         return titled(ax, title)
 
-    clim, spread = section.color_limits(clim, levels[2], shown), _spread(resistivity)
+    clim, spread = section.color_limits(clim, levels[2], shown), spread_of(resistivity)
     axes = panels(new_figure(6.2, title).subplots(2, sharex=True) if ax is None else ax, title, 2)
     section.draw(axes[0], levels[2], scale, xlim, zlim, clim)
     name_ticks(axes[0], section.x, section.data.station.values)
@@ -299,7 +266,3 @@ def uncertainty(
         axes[0].set_xlabel("")
     section.annotate(axes[-1])
     return titled(axes[0], title, whole_figure=len(axes) > 1)
-
-
-def _spread(resistivity: Floats) -> Floats:
-    return np.log10(resistivity).std(axis=0, ddof=1)

@@ -23,6 +23,7 @@ from mtfv.plot.layout.panels import Panels, narrow, new_figure, panels, plain, t
 from mtfv.plot.layout.quantities import Colors, Quantity
 from mtfv.plot.layout.ticks import length_ticks, log_ticks
 from mtfv.plot.results.sections import GREY, SectionView
+from mtfv.plot.results.unresolved import unresolved_cells
 
 if TYPE_CHECKING:
     from mtfv.inversion.result import Inversion
@@ -34,7 +35,7 @@ _STEPS = 300  # Along each line of a slice: finer than the eye sees on a page.
 _STRIP = 1 / 32  # Its width, as a share of the map's.
 _VIEWS = np.add.outer([0, 90, 180, 270], [25, 65]).ravel()  # From these, all three axes show.
 _NAME: dict[str, Any] = NAME | {"path_effects": HALO}
-_HIDDEN = "Grey where sensitivity is low"
+_HIDDEN = "Grey where unresolved"
 
 
 def depth_slice(
@@ -61,7 +62,7 @@ def depth_slice(
     direction, clim, cmap : optional
         As for `inversion`.
     hide : bool, optional
-        Make unresolved cells grey.
+        Make grey the cells that `inversion` hatches. Finding them takes about an iteration's time.
     title : str, optional
         Plain text to head the figure.
     ax : Axes or sequence of Axes, optional
@@ -84,7 +85,9 @@ def depth_slice(
         x, z = np.broadcast_arrays(x, section.cells.elevation(x) - depths[:, None])
         tracks.append(_placed(section, ends, crs))
         values.append(result.resistivity(x, z, direction))
-        unseen.append(section.unresolved[section.cells.containing(x, z)] & bool(hide))
+        unseen.append(
+            unresolved_cells(result, direction, bool(hide))[0][section.cells.containing(x, z)]
+        )
     image, colors = _colored(np.array(values), np.array(unseen), scale, clim)
 
     axes = map_panels(ax, title, len(depths))
@@ -168,7 +171,7 @@ def fence(
         kept = section.within(xlim, (-np.inf, np.inf)) & (corners[..., 2].max(axis=-1) > bottom)
         faces.append(corners[kept])
         values.append(section.resistivity(result.conductivity[None], direction)[0][kept])
-        unseen.append(section.unresolved[kept] & bool(hide))
+        unseen.append(unresolved_cells(result, direction, bool(hide))[0][kept])
         tracks.append(np.c_[_placed(section, section.x, crs), section.z])
     polygons, hidden = np.concatenate(faces), np.concatenate(unseen)
     image, colors = _colored(np.concatenate(values), hidden, scale, clim)

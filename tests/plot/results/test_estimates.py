@@ -46,7 +46,9 @@ def test_unresolved_cells_are_hidden_by_sensitivity_or_by_spread(result, samples
         (result, samples, (x > 0) & (z < 0)),
     ]:
         for hide in True, False:
-            [veil] = plot.inversion(shown, hide=hide, samples=given).axes[0].patches
+            [veil] = (
+                plot.inversion(shown, hide=hide, samples=given, max_spread=0.45).axes[0].patches
+            )
             assert hidden.any()
             assert (veil.get_fill(), bool(veil.get_hatch())) == (hide, not hide)
             assert_allclose(veil.get_path().contains_points(np.c_[x, z]), hidden)
@@ -62,6 +64,7 @@ def test_what_is_hidden_without_samples_is_mostly_what_is_wrong():
     [veil] = plot.inversion(result, hide=True).axes[0].patches
     hidden = veil.get_path().contains_points(np.c_[x.ravel(), z.ravel()])
     assert hidden[wrong].mean() > 0.8
+    assert not hidden[np.argmin(result.resistivity(x, z))]  # the conductor's core
     assert hidden[~wrong].mean() < 0.5  # All under the conductor is unknown, though right.
     assert veil.get_path().contains_points(result.mesh.cell_centers[result.sensitivity < 1]).all()
 

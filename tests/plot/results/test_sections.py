@@ -114,6 +114,18 @@ def test_a_slice_follows_the_ground_and_stands_on_the_map(hill):
     assert np.ptp(level.get_colors()[:, 0]) == 0
 
 
+def test_a_slice_hides_what_the_section_does():
+    result, depths = placed_inversion(), [100, 1200, 2500]
+    [veil] = plot.inversion(result).axes[0].patches
+    stations, found = result.observed.x.values, []
+    for depth, ax in zip(depths, plot.depth_slice(result, depths).axes, strict=False):
+        grey = (ax.collections[0].get_colors()[:, :3] == 0.85).all(axis=1)
+        x = stations.min() + np.ptp(stations) * (np.arange(len(grey)) + 0.5) / len(grey)
+        assert_allclose(grey, veil.get_path().contains_points(np.c_[x, 0 * x - depth]))
+        found += list(result.sensitivity[result.mesh.point2index(np.c_[x, 0 * x - depth])][grey])
+    assert max(found) > 1  # Sensitivity alone would show those.
+
+
 def test_a_fence_spans_its_lines_to_the_depth_asked_for():
     lines = [placed_inversion(), placed_inversion(azimuth=0)]
     figure = plot.fence(lines, depth=1500, exaggeration=2)
