@@ -2,14 +2,25 @@
 
 from functools import wraps
 
+import matplotlib.pyplot as plt
+
 import mtfv
 
 
-def skip_figures(monkeypatch):
-    """Draw nothing, and give a list that gains the name and arguments of each figure."""
+def skip_figures(monkeypatch, draw=()):
+    """Give a list that gains each figure's name and arguments. Only those to `draw` are made."""
     calls = []
+
+    def spy(function):
+        @wraps(function)
+        def record(*arguments, **options):
+            calls.append((function.__name__, arguments))
+            if function.__name__ in draw:
+                plt.close(function(*arguments, **options))
+
+        return record
+
     for name in mtfv.plot.__all__:
-        spy = wraps(getattr(mtfv.plot, name))(lambda *a, _name=name, **_: calls.append((_name, a)))
-        monkeypatch.setattr(mtfv.plot, name, spy)
-    monkeypatch.setattr("mtfv.report.page.image", lambda *_: "")
+        monkeypatch.setattr(mtfv.plot, name, spy(getattr(mtfv.plot, name)))
+    monkeypatch.setattr("mtfv.report.page.image", lambda *_: "<img>")
     return calls

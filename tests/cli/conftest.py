@@ -1,3 +1,5 @@
+import shutil
+from contextlib import chdir
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -24,3 +26,22 @@ def command(tmp_path, monkeypatch, capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return command
+
+
+@pytest.fixture(scope="session")
+def _folders():
+    return {}
+
+
+@pytest.fixture
+def copy_of(command, tmp_path_factory, _folders):
+    """Copy into the command's folder the files that a function writes. It runs only once."""
+
+    def copy_of(write):
+        if write not in _folders:
+            with chdir(folder := tmp_path_factory.mktemp("files")):
+                write()
+            _folders[write] = folder
+        shutil.copytree(_folders[write], ".", dirs_exist_ok=True)
+
+    return copy_of

@@ -97,7 +97,8 @@ def test_spacing_places_sites_without_coordinates(command, sites):
     ],
 )
 def test_refusal_says_why_and_writes_nothing(command, sites, arguments, message):
-    mtfv.write_profile(mtfv.to_profile(sites), "a.nc")
+    if "a.nc" in arguments:
+        mtfv.write_profile(mtfv.to_profile(sites), "a.nc")
     before = {path: path.stat().st_mtime_ns for path in Path().rglob("*.*")}
     result = command(*arguments.split())
     assert result.status == 1

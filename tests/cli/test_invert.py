@@ -13,12 +13,12 @@ import mtfv
 from mtfv.cli.commands import invert
 from mtfv.cli.main import main
 
-ARGUMENTS = ["invert", "data.nc", "-o", "a.nc", "--export", "a.csv"]
+ARGUMENTS = ["invert", "data.csv", "-o", "a.nc", "--export", "a.csv"]
 
 
 def write_sounding(resistivity, name="A"):
     data = mtfv.forward(mtfv.Earth([mtfv.Layer(resistivity)]), mtfv.Survey([1, 10]))
-    mtfv.write_profile(data.assign_coords(station=[name]), "data.nc")
+    mtfv.write_profile(data.assign_coords(station=[name]), "data.csv")
 
 
 def exported(path):
@@ -29,7 +29,8 @@ def exported(path):
 def test_a_name_that_stdout_cannot_encode_is_escaped(command, monkeypatch, encoding):
     write_sounding(100, "Łeba")
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(out := io.BytesIO(), encoding))
-    assert [command(*ARGUMENTS).status, command("info", "data.nc").status] == [0, 0]
+    assert command("invert", "data.csv", "--export", "a.csv").status == 0
+    assert command("info", "data.csv").status == 0
     assert out.getvalue().count(rb"\u0141eba") == 2
     assert exported("a.csv") == pytest.approx(100, rel=0.01)
 
@@ -53,7 +54,7 @@ def test_outputs_that_fail_do_not_cost_the_others(command, monkeypatch, step):
 
 @pytest.fixture
 def full_disk(command, tmp_path, monkeypatch):
-    """After data.nc, the current folder takes no more netCDF, but the temporary one does."""
+    """The current folder takes no netCDF, but the temporary one does."""
     write_sounding(100)
     (tmp_path / "tmp").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "tmp"))
@@ -79,7 +80,7 @@ def test_a_result_that_finds_no_room_goes_elsewhere_and_fails_the_run(command, f
 
 def test_python_keeps_such_a_result_elsewhere_too(full_disk):
     with pytest.warns(mtfv.AccuracyWarning, match="No space"):
-        result = mtfv.invert(mtfv.read_profile("data.nc"), checkpoint="a.nc")
+        result = mtfv.invert(mtfv.read_profile("data.csv"), checkpoint="a.nc")
     assert rescued(result.attrs["warnings"][-1]).converged
     with pytest.raises(OSError, match="No space") as caught:
         result.save("a.nc")
@@ -92,7 +93,7 @@ def test_a_run_that_is_overtaken_leaves_the_others_files(command, monkeypatch):
         assert main([*ARGUMENTS, "--error-floor", "0.1"]) == 0
 
     earth = mtfv.Earth([mtfv.Layer(100, 1000), mtfv.Layer(50)])
-    mtfv.write_profile(mtfv.forward(earth, mtfv.Survey([1, 10, 100])), "data.nc")
+    mtfv.write_profile(mtfv.forward(earth, mtfv.Survey([1, 10, 100])), "data.csv")
     monkeypatch.setattr(invert, "_show", overtaken)
     run = command(*ARGUMENTS, "--error-floor", "0.02")
     assert (run.status, run.err.count("wrote a.nc")) == (1, 1)

@@ -11,9 +11,8 @@ import mtfv
 LINE = "--line -30.01 139.02 -30.01 139 500"
 
 
-@pytest.fixture
-def run(command):
-    """With a grid of two rows of three sites, and the results of two lines."""
+def write_inputs():
+    """A grid of two rows of three sites, and the results of two lines."""
     Z = [[[0, 0.1 + 0.1j], [-0.1 - 0.2j, 0]]] * 2
     rows = {"A": -30, "B": -30.01}
     sites = [
@@ -24,6 +23,11 @@ def run(command):
     mtfv.write_sites(sites, "grid")
     placed_inversion().save("a.nc")
     placed_inversion(gain=2).save("b.nc")
+
+
+@pytest.fixture
+def run(command, copy_of):
+    copy_of(write_inputs)
     yield lambda words: command(*words.split())
     plt.close("all")
 

@@ -30,7 +30,7 @@ CALLS = {
         "--strike 0 --max-skew 0 --determinant": {"strike": 0, "max_skew": 0, "determinant": True},
         "--spacing 50": {"x": [0, 50]},
     },
-    ("invert data.nc -o a.nc", "mask"): {
+    ("invert data.csv -o a.nc", "mask"): {
         "--mask stations=0,band=0:5,modes=te": {
             "stations": "0",
             "frequency_range": (0, 5),
@@ -39,8 +39,8 @@ CALLS = {
         "--mask-quadrant": {"quadrant": True},
         "--mask-outliers": {"outliers": True},
     },
-    ("invert data.nc -o a.nc", "apply_edits"): {"--edits e.toml": {"path": Path("e.toml")}},
-    ("invert data.nc -o a.nc", "invert"): {
+    ("invert data.csv -o a.nc", "apply_edits"): {"--edits e.toml": {"path": Path("e.toml")}},
+    ("invert data.csv -o a.nc", "invert"): {
         "": {},
         "--error-floor 0": {"error_floor": 0},
         "--error-floor .1 .2": {"error_floor": 0.2},
@@ -63,25 +63,25 @@ CALLS = {
         "--static-shifts B 3": {"static_shifts": {"B": 3}},
         "--constraints top.csv": {"constraints": [mtfv.Horizon([(0, -50), (500, 0)], name="top")]},
     },
-    ("invert data.nc -o a.nc", "screen"): {"--screen": {}},
-    ("invert data.nc -o a.nc", "load_inversion"): {"--mesh one.nc": {"path": Path("one.nc")}},
-    ("invert data.nc -o a.nc", "read_borehole"): {"--borehole top.csv 0": {"x": 0}},
-    ("invert data.nc -o a.nc --1d", "invert_soundings"): {
+    ("invert data.csv -o a.nc", "screen"): {"--screen": {}},
+    ("invert data.csv -o a.nc", "load_inversion"): {"--mesh one.nc": {"path": Path("one.nc")}},
+    ("invert data.csv -o a.nc", "read_borehole"): {"--borehole top.csv 0": {"x": 0}},
+    ("invert data.csv -o a.nc --1d", "invert_soundings"): {
         "": {},
         "--layers 0 --lateral 0 --error-floor 0": {"layers": 0, "lateral": 0, "error_floor": 0},
         "--layers 2 --known B:thickness_0=0": {"layers": 2, "fixed": {"thickness_0": {"B": 0}}},
     },
-    ("invert one.nc --save-samples a.nc", "sample"): {
+    ("invert one.csv --save-samples a.nc", "sample"): {
         "": {"seed": 0},  # Unlike Python's, so that a command always gives the same files.
         "--samples 7 --seed 3 --workers 1": {"n": 7, "seed": 3, "workers": 1},
         "--samples 2 --spread 0.7": {"n": 2, "seed": 0, "spread": 0.7},
     },
-    ("invert one.nc --export a.tif", "Inversion.export"): {
+    ("invert one.csv --export a.tif", "Inversion.export"): {
         "": {},
         "--grid-spacing 9,5 --grid-depth 70": {"spacing": [9, 5], "depth": 70},
         "--direction z": {"direction": "z"},
     },
-    ("invert one.nc --plot a.png", "plot.inversion"): {
+    ("invert one.csv --plot a.png", "plot.inversion"): {
         "": {},
         "--cmap gray --hide-unresolved": {"cmap": "gray", "hide": True},
         "--smooth --contours 5,50": {"smooth": True, "contours": [5, 50]},
@@ -96,12 +96,12 @@ CALLS = {
         "--arrows wiese": {"arrows": "wiese"},
         "--arrows none": {"arrows": None},
     },
-    ("plot data.nc", "plot.overview"): {"": {}, "--period": {"period": True}},
-    ("plot data.nc", "plot.sounding"): {
+    ("plot data.csv", "plot.overview"): {"": {}, "--period": {"period": True}},
+    ("plot data.csv", "plot.sounding"): {
         "--station 1": {"station": 1},
         "--station 0": {"station": "0"},
     },
-    ("plot data.nc", "plot.profile"): {"--frequency 0": {"frequency": [0]}},
+    ("plot data.csv", "plot.profile"): {"--frequency 0": {"frequency": [0]}},
 }
 # These name a place, a kind of output or a part of a file, and other tests look at what they do.
 PLACES = """--help --output --predicted --format --scheduler --report --plot-fit --plot-l-curve
@@ -114,19 +114,19 @@ class Called(BaseException):
     """Ends the command at the call."""
 
 
-@pytest.fixture(scope="module")
-def response():
-    survey = mtfv.Survey([1, 10], [0, 500])
-    return mtfv.forward(mtfv.Earth([mtfv.Layer(100)]), survey).assign_coords(station=["0", "B"])
-
-
-@pytest.mark.parametrize(("line", "name"), CALLS)
-def test_options_mean_what_the_arguments_mean(command, monkeypatch, response, line, name):
-    mtfv.write_profile(response, "data.nc")
-    mtfv.write_profile(response.isel(station=[0]), "one.nc")
+def write_inputs():
+    survey = mtfv.Survey([1, 10], [0, 500], names=["0", "B"])
+    response = mtfv.forward(mtfv.Earth([mtfv.Layer(100)]), survey)
+    mtfv.write_profile(response, "data.csv")
+    mtfv.write_profile(response.isel(station=[0]), "one.csv")
     mtfv.write_sites(mtfv.to_sites(response), "sites")
     Path("earth.toml").write_text(FILE)
     Path("top.csv").write_text("x,z\n0,-50\n500,0\n")
+
+
+@pytest.mark.parametrize(("line", "name"), CALLS)
+def test_options_mean_what_the_arguments_mean(command, monkeypatch, copy_of, line, name):
+    copy_of(write_inputs)
     owner, _, name_within = name.rpartition(".")
     owner = getattr(mtfv, owner) if owner else mtfv
     signature = inspect.signature(getattr(owner, name_within))

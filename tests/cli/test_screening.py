@@ -9,8 +9,7 @@ from undrawn import skip_figures
 import mtfv
 
 
-@pytest.fixture
-def line(command):
+def write_line():
     """The folder ``line``: A, B and "C,1" over layers, with B skewed at 1 Hz and A wild at 10."""
     earth = mtfv.Earth([mtfv.Layer(100, 1000), mtfv.Layer(10)])
     survey = mtfv.Survey(np.geomspace(100, 0.1, 10), [0, 500, 1000], names=["A", "B", "C,1"])
@@ -19,6 +18,11 @@ def line(command):
     wild[3] *= 2
     skewed[6, 0, 0] = 0.5j * skewed[6, 0, 1]
     mtfv.write_sites([replace(a, impedance=wild), replace(b, impedance=skewed), c], "line")
+
+
+@pytest.fixture
+def line(copy_of):
+    copy_of(write_line)
 
 
 def test_masks_add_up_and_are_reported_and_stored(command, line):
@@ -111,12 +115,16 @@ def test_each_flag_draws_its_figure(command, line, flags, text):
     assert text in Path("a.svg").read_text(encoding="utf-8")
 
 
-def test_a_report_shows_what_samples_say(command, line):
+def test_a_report_shows_what_samples_say(command, line, monkeypatch):
+    drawn = skip_figures(monkeypatch, draw={"uncertainty", "probability", "intervals", "marginals"})
     asked = "--samples 3 --conductor 20 --conductance 0 900 --report a.html"
     assert command("invert", "line/B.edi", *asked.split()).status == 0
     page = Path("a.html").read_text(encoding="utf-8")
     assert "3 sampled models" in page
     assert page.partition('id="section"')[2].partition("</section>")[0].count("<img") == 6
+    labels = " ".join(given[0].long_name for name, given in drawn if name == "intervals")
+    assert "Depth to 20 " in labels
+    assert "Conductance from 0 to 900 m" in labels
 
 
 def test_samples_are_stored_and_drawn_again(command, line):

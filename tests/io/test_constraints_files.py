@@ -112,9 +112,9 @@ def test_files_reach_the_commands_result_its_summary_and_its_figure(tmp_path, ca
     log = written(tmp_path, "log.csv", "top,base,res\n700,1200,5\n")
     layers = [mtfv.Layer(12, 700), mtfv.Layer(5, 500), mtfv.Layer(300)]
     data = mtfv.forward(mtfv.Earth(layers), mtfv.Survey([0.1, 1, 10], modes=["te"]))
-    mtfv.write_profile(data, tmp_path / "data.nc")
+    mtfv.write_profile(data, tmp_path / "data.csv")
     files = ["--constraints", tmp_path / "known.toml", "--borehole", log, "-40"]
-    command = [*map(str, ["invert", tmp_path / "data.nc", "-o", tmp_path / "a.nc", *files])]
+    command = [*map(str, ["invert", tmp_path / "data.csv", "-o", tmp_path / "a.nc", *files])]
     assert main([*command, "--export", str(tmp_path / "Picks.csv")]) != 0
     assert "Picks.csv is also the input" in capsys.readouterr().err
     assert main(command) == 0

@@ -154,22 +154,20 @@ def test_a_saved_result_tells_of_screening_that_found_nothing(report, tmp_path):
     assert "One. Two." in text
 
 
-@pytest.mark.usefixtures("drawn")
-def test_samples_and_l_curve_of_another_result_on_the_same_mesh_are_refused(report):
-    data = observe(stations=(0,))
-    one = mtfv.invert(data, beta=1)
-    other = mtfv.invert(data, beta=100, mesh=one)
-    for name, given in ("samples", mtfv.sample(one, 2, 0)), ("l_curve", mtfv.l_curve(one)):
-        report(one, **{name: given})
-        with pytest.raises(mtfv.InputError, match=f"{name} came from another result"):
-            report(other, **{name: given})
+def test_samples_follow_the_sections_window_and_need_their_own_result(report, drawn):
+    data = half_space(["A"], [1, 10])
+    one = mtfv.invert(data, tipper=False)
+    samples = mtfv.sample(one, 2, 0, beta=10)
+    report(one, samples=samples, section_style={"zlim": (-700, 0)})
+    _, (_, conductance) = (given for name, given in drawn if name == "intervals")
+    assert conductance.item() == pytest.approx(700 / 100, rel=0.01)
 
-
-def test_the_conductance_is_of_the_depths_that_the_section_shows(report, drawn):
-    result = mtfv.invert(half_space(["A"]), tipper=False)
-    report(result, samples=mtfv.sample(result, 2, 0), section_style={"zlim": (-700, 0)})
-    _, (_, own) = (given for name, given in drawn if name == "intervals")
-    assert own.item() == pytest.approx(700 / 100, rel=0.01)
+    other = mtfv.invert(data, tipper=False, reference=30, beta=10, mesh=one)
+    report(other, l_curve=(curve := mtfv.l_curve(other)))
+    with pytest.raises(mtfv.InputError, match="samples came from another result"):
+        report(other, samples=samples)
+    with pytest.raises(mtfv.InputError, match="l_curve came from another result"):
+        report(mtfv.invert(data, tipper=False, reference=30, beta=99, mesh=one), l_curve=curve)
 
 
 def test_every_option_that_is_recorded_has_words():

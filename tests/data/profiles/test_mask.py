@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,8 +11,9 @@ from mtfv.data.profiles.mask import mask_summary
 from mtfv.data.profiles.observed import checked_observed, make_observed
 
 
-def soundings(n, count, noise=0.05, stated=0.05):
-    """Noisy curves of random layered earths, with static shifts."""
+@cache
+def _layered(n, count):
+    """Clean curves of random layered earths, their noise in units of its size, and their shifts."""
     rng, f = np.random.default_rng(n), np.geomspace(1e2, 1e-3, n)
     curves = []
     for _ in range(count):
@@ -18,8 +21,14 @@ def soundings(n, count, noise=0.05, stated=0.05):
         earth = mtfv.Earth([*layers, mtfv.Layer(10 ** rng.uniform(0, 3))])
         curves.append(mtfv.forward(earth, mtfv.Survey(f, modes="te")))
     clean = xr.concat(curves, "station", data_vars="all")
-    jitter = noise * rng.normal(size=(2, 1, n, count))
-    rho = clean.apparent_resistivity.values * np.exp(2 * jitter[0] + rng.normal(size=count))
+    return f, clean, rng.normal(size=(2, 1, n, count)), rng.normal(size=count)
+
+
+def soundings(n, count, noise=0.05, stated=0.05):
+    """Noisy curves of random layered earths, with static shifts."""
+    f, clean, scatter, shifts = _layered(n, count)
+    jitter = noise * scatter
+    rho = clean.apparent_resistivity.values * np.exp(2 * jitter[0] + shifts)
     phase = clean.phase.values + np.degrees(jitter[1])
     x = np.arange(count, dtype=float)
     return make_observed(
