@@ -149,7 +149,7 @@ def invert(
     beta : float, optional
         A fixed weight on roughness, in place of the one that meets `target_rms`.
     regularisation : {"smooth", "sharp"} or callable, optional
-        "sharp" minimises the total variation, which favours uniform bodies with sharp edges.
+        "sharp" favours uniform bodies with edges, and is smooth only along those.
         A ``function(mesh, active)`` returns an objective of log conductivity in the active cells,
         with SimPEG's interface: a call, ``deriv`` and a sparse ``deriv2``. A ``Sparse`` one is
         reweighted at each step. Horizons and `horizontal_smoothing` cannot go with a function.

@@ -45,8 +45,7 @@ def test_a_file_gives_its_variables_units(tmp_path):
 def test_a_checkpoint_of_format_version_2_resumes_and_then_needs_no_options(tmp_path):
     path = shutil.copy(Path(__file__).with_name("version-2-unfinished.nc"), tmp_path / "a.nc")
     old = mtfv.load_inversion(path)
-    last = old.history.roughness.values[-1]
-    assert problem_of(old._stored).prior(old._stored.model.values) == pytest.approx(last)
+    cost = problem_of(old._stored).prior(old._stored.model.values)
     options = {"regularisation": "sharp", "horizontal_smoothing": 2, "beta": 2}
     result = mtfv.invert(old.observed, robust=True, static_shifts=True, checkpoint=path, **options)
     assert result.converged
@@ -55,7 +54,7 @@ def test_a_checkpoint_of_format_version_2_resumes_and_then_needs_no_options(tmp_
 
     problem = problem_of(mtfv.load_inversion(path)._stored.assign_attrs(record={}))
     assert problem.fingerprint(problem.prior.reference) == old._stored.fingerprint
-    assert problem.prior(old._stored.model.values) == pytest.approx(last)
+    assert problem.prior(old._stored.model.values) == pytest.approx(cost)
 
 
 def test_a_finished_result_of_format_version_2_opens_whole_and_is_not_run_again(tmp_path):
@@ -88,11 +87,10 @@ def test_a_killed_command_leaves_a_file_that_resumes_to_the_same_result(tmp_path
         assert [run.stdout.readline()[:12] for _ in range(2)] == [b"Iteration  0", b"Iteration  1"]
         run.kill()
     assert mtfv.load_inversion(tmp_path / "out.nc").status == "running"
-    outputs = ["--plot", "a.png", "--plot-fit", "b.png", "--export", "c.csv"]
-    assert main([*arguments, *(o if o[0] == "-" else str(tmp_path / o) for o in outputs)]) == 0
+    assert main([*arguments, "--export", str(tmp_path / "a.csv")]) == 0
     assert "Iteration  0" not in capsys.readouterr().out
     assert_same(mtfv.load_inversion(tmp_path / "out.nc"), block_inversion())
-    assert all((tmp_path / name).stat().st_size > 1000 for name in outputs[1::2])
+    assert (tmp_path / "a.csv").stat().st_size > 1000
 
 
 def test_a_checkpoint_goes_on_after_the_last_iteration_but_not_for_other_options(tmp_path):
@@ -180,8 +178,8 @@ def test_the_figures_show_the_result():
 def test_a_corrected_run_shows_each_line_and_resumes_to_the_same(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("mtfv.inversion.occam.iteration.NEAR", 0.002)
     mtfv.write_profile(observe(), tmp_path / "data.nc")
-    assert main(["invert", str(tmp_path / "data.nc"), "-o", str(tmp_path / "whole.nc")]) == 0
-    whole = mtfv.load_inversion(tmp_path / "whole.nc")
+    assert main(["invert", str(tmp_path / "data.nc"), "--export", str(tmp_path / "a.csv")]) == 0
+    whole = mtfv.invert(observe())
     assert whole.converged
     shown = re.findall(r"Iteration +(\d+): RMS", capsys.readouterr().out)
     assert shown == [str(number) for number in whole.history.iteration.values]

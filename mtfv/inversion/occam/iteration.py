@@ -110,14 +110,14 @@ def occam_for(
 def _corrected(occam: Occam, state: State, data: Predicted) -> State:
     """The state with these `data` for its model, and its last line to match."""
     point, (*lines, last) = occam.forward.correct(state.point, data), state.history
-    line = occam.line(point, last.beta, last.step, last.resolved)
+    line = occam.line(point, last.beta, last.step, last.resolved)._replace(roughness=last.roughness)
     return replace(state, point=point, history=[*lines, line])
 
 
 def _going_on(occam: Occam, state: State, data: Predicted) -> State:
     """The state with these `data` for its model, and a line of their own."""
-    point, last = occam.forward.correct(state.point, data), state.history[-1]
-    return occam.record(replace(state, point=point), last.beta, 0, last.resolved)
+    again = replace(state, history=[*state.history, state.history[-1]._replace(step=0)])
+    return occam.judged(_corrected(occam, again, data))
 
 
 def _other_start(

@@ -16,7 +16,7 @@ from mtfv.arrays import Floats
 from mtfv.inversion.objective.forward_model import ForwardModel, Prediction
 from mtfv.inversion.objective.misfit import root_mean_square
 from mtfv.inversion.objective.problem import InverseProblem
-from mtfv.inversion.occam.hessian import Hessian, leading
+from mtfv.inversion.occam.hessian import Hessian, HessianRows, leading
 from mtfv.inversion.occam.linearised import Decomposition, Forecast, LinearProblem
 from mtfv.parallel import Pool
 
@@ -33,7 +33,9 @@ _LONGEST = 5.0  # a step, in log conductivity
 _GROWTH = 2.1  # the factor by which a step's share of the whole may exceed the last one's
 # A step's gain over its promise: enough to take it, and the range in which to try bending it.
 _ENOUGH, _BENDABLE = 0.25, (-3, 0.7)
+_POOR, _PATIENCE = 0.4, 30  # a share that shows a poor linearisation, and the steps to bear with it
 _BEND = 0.7  # the longest bend, over its step
+_REWEIGHTINGS = 2  # further moves with a step's Hessian, if the prior is not quadratic
 NEAR = 0.02  # of the target
 _NEGLIGIBLE, _MINOR = 0.1, 0.5  # eigenvalues of the Hessian, over the least β that it must serve
 
@@ -90,7 +92,11 @@ class Occam:
     def record(self, state: State, beta: float, step: float, resolved: float) -> State:
         """The state with a line for its model, and whether that is the end."""
         history = [*state.history, self.line(state.point, beta, step, resolved)]
-        state = replace(state, history=history, status=RUNNING)
+        return self.judged(replace(state, history=history))
+
+    def judged(self, state: State) -> State:
+        """The state with the status that its history gives it."""
+        state = replace(state, status=RUNNING)
         if self._converged(state):
             return replace(state, status=CONVERGED if np.isnan(state.least) else UNREACHABLE)
         return self._stalled(state) if self._stalling(state) else state
@@ -107,8 +113,10 @@ class Occam:
             return True
         if last.step == 0 or len(state.history) < 3:
             return False
-        before = state.history[-2]
-        change = self.problem.prior.tolerance * before.roughness
+        before, prior = state.history[-2], self.problem.prior
+        if not prior.quadratic and last.step < _POOR and len(state.history) < _PATIENCE:
+            return False  # Edges may yet form, though so short a step changed little.
+        change = prior.tolerance * before.roughness
         if not aim:
             calm = abs(last.roughness - before.roughness) <= 0.4 * change
             calm &= abs(last.misfit - before.misfit) <= 0.005 * last.misfit
@@ -144,22 +152,27 @@ class Occam:
 
     def linearise(self, point: Prediction, least_beta: float) -> LinearProblem:
         """The problem near a model, for trade-offs down to `least_beta`."""
-        return self._linearisation(point, least_beta)(0)
+        return self._linearisation(point, least_beta)[0](0)
 
-    def _linearisation(self, point: Prediction, beta: float) -> Callable[[float], LinearProblem]:
-        """The same, as a function of the least eigenvalue to keep. Fewer decompose far sooner."""
+    def _linearisation(
+        self, point: Prediction, beta: float, blocks: list[HessianRows] | None = None
+    ) -> tuple[Callable[[float], LinearProblem], list[HessianRows]]:
+        """The same as a function of the least eigenvalue to keep, as fewer decompose far sooner.
+
+        With it come the Hessian's `blocks`. Those of a model nearby may be given.
+        """
         problem = self.problem
         weights, count = problem.misfit.weights(point.residuals)
         R, x = problem.prior.near(point.model)
         gradient = self.forward.gradient(point, weights * point.residuals, self.pool)
-        blocks = self.hessian.blocks(point, weights, R, _NEGLIGIBLE * beta, self.pool)
+        rows = blocks or self.hessian.blocks(point, weights, R, _NEGLIGIBLE * beta, self.pool)
         slopes, squares = problem.parameters.bounded(point.model)[1], weights @ point.residuals**2
 
         def linear(least: float) -> LinearProblem:
-            hessian = Decomposition(leading(blocks, least), slopes, R, self.pool)
+            hessian = Decomposition(leading(rows, least), slopes, R, self.pool)
             return LinearProblem(hessian, x, gradient, float(squares), count)
 
-        return linear
+        return linear, rows
 
     def least_beta(self, state: State) -> float:
         """How far the next step may lower the trade-off."""
@@ -167,7 +180,7 @@ class Occam:
         # β is the noise's variance over that of the steps between cells, and the misfit so far is
         # noise for all that is known. While those steps are moderate, β may fall faster.
         moderate = max(last.misfit, 0.1) ** 2 / self.problem.prior.scale
-        if 0 < last.step < 0.4:  # The linearisation is poor, so ask for nothing more.
+        if 0 < last.step < _POOR:  # The linearisation is poor, so ask for nothing more.
             least = last.beta
         elif self.forward.seafloor.data.any() or not self.problem.prior.quadratic:
             cooling = _SLOW_COOLING[last.misfit > _GAINING * before.misfit]
@@ -181,27 +194,36 @@ class Occam:
 
     def step(self, state: State) -> State:
         """The next state."""
-        near = [line.misfit < 1.1 * (self._aim(state) or np.inf) for line in state.history[1:]]
-        problem = self.problem.reweighted(state.point.model, sum(np.cumsum(near) > 0))
+        aim, fixed = self._aim(state), self.problem.beta
+        fitted = [line.misfit < 1.1 * aim or line.beta == fixed for line in state.history[1:]]
+        problem = self.problem.reweighted(state.point.model, sum(np.cumsum(fitted) > 0))
         return replace(self, problem=problem.after(state.history[-1].beta))._step(state)
 
     def _step(self, state: State) -> State:
-        linear, forecast = self._choose(state)
+        last = state.history[-1]
+        linearised, blocks = self._linearisation(state.point, self.least_beta(state))
+        linear, (beta, _, freedom) = self._choose(state, linearised)
         state = replace(state, sensitivity=linear.hessian.column_norms())
-        found = self._line_search(state, linear, forecast.beta)
+        alike = last.step > 0 and beta < _GROWTH * last.beta
+        found = self._line_search(state.point, linear, beta, last.step if alike else np.inf)
         if found is None:
             return self._stalled(state)
-        return self.record(
-            replace(state, point=found[0]), forecast.beta, found[1], forecast.freedom
-        )
+        # A Hessian that is out of date would misjudge β, but it still finds a way down at this one.
+        for _ in range(0 if self.problem.prior.quadratic else _REWEIGHTINGS):
+            point, share = found
+            linear = self._linearisation(point, beta, blocks)[0](_MINOR * beta / 2)
+            if (found := self._line_search(point, linear, beta, share) or found)[0] is point:
+                break
+        return self.record(replace(state, point=found[0]), beta, found[1], freedom)
 
-    def _choose(self, state: State) -> tuple[LinearProblem, Forecast]:
+    def _choose(
+        self, state: State, linearised: Callable[[float], LinearProblem]
+    ) -> tuple[LinearProblem, Forecast]:
         """The linearised problem, and its trade-off for this step."""
         last, least = state.history[-1], self.least_beta(state)
         goal = max(self._aim(state), _REDUCTION * last.misfit)
         if last.misfit > (1 + NEAR) * goal and not self.problem.parameters.cells.layered:
             goal *= 1 - NEAR / 2  # Correcting for a 2D mesh will add about that.
-        linearised = self._linearisation(state.point, least)
         # β mostly stays near the last one, so that range is tried first.
         floors = [beta for beta in (last.beta / 2, last.beta / 8) if beta > 1.3 * least]
         for floor in [*floors, least]:
@@ -219,10 +241,13 @@ class Occam:
         return len(misfits) == 2 and above and misfits[1] > (1 - NEAR) * misfits[0]
 
     def _line_search(
-        self, state: State, linear: LinearProblem, beta: float
+        self, point: Prediction, linear: LinearProblem, beta: float, share: float
     ) -> tuple[Prediction, float] | None:
-        """The model and the share of the step that gain `_ENOUGH` of what they promise."""
-        point, prior, last = state.point, self.problem.prior, state.history[-1]
+        """The model and the share of the step that gain `_ENOUGH` of what they promise.
+
+        That grows by no more than `_GROWTH` from the last `share`.
+        """
+        prior = self.problem.prior
         weights, cost = self.problem.misfit.weights(point.residuals)[0], prior(point.model)
 
         def gain(at: Prediction) -> float:
@@ -230,8 +255,7 @@ class Occam:
             return float(squares + beta * (cost - prior(at.model)))
 
         full, trials = float(abs(linear.step(beta)).max()), 0
-        alike = last.step > 0 and beta < _GROWTH * last.beta
-        longest = min(_LONGEST, _GROWTH * last.step * full) if alike else _LONGEST
+        longest = min(_LONGEST, _GROWTH * share * full)
         for step, promised, damping in islice(linear.damped_steps(beta), 30):
             if (length := float(abs(step).max())) > longest:
                 continue

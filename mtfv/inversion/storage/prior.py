@@ -12,7 +12,7 @@ from mtfv.earth.constraints import Borehole, Constraint, Horizon, Region
 from mtfv.earth.parts import Polygon, Rectangle
 from mtfv.inversion.objective.priors.guided import Guided, Targets
 from mtfv.inversion.objective.priors.prior import Prior
-from mtfv.inversion.objective.priors.total_variation import TotalVariation
+from mtfv.inversion.objective.priors.sharp import Sharp
 
 _TARGETS = ("guide", "expected")
 _SPARSE = ("value", "column", "row_start")
@@ -20,19 +20,19 @@ PRIOR_VARIABLES = [
     *(f"{name}_{part}" for name in ("prior", *_TARGETS) for part in _SPARSE),
     *(f"{name}_target" for name in _TARGETS),
     "prior_signature",
-    "prior_edge",
+    "prior_side",
     "prior_scale",
 ]
 _KINDS = {kind.__name__: kind for kind in (Horizon, Borehole, Region)}
 
 
 def prior_variables(prior: Prior) -> dict[str, Any]:
-    """Its rows, those that have targets, and the edges of any total variation."""
+    """Its rows, those that have targets, and the steps around each cell if it is sharp."""
     roughness = prior.roughness if isinstance(prior, Guided) else prior
-    edges = roughness.edges if isinstance(roughness, TotalVariation) else np.zeros(0)
+    sides = roughness.sides.ravel() if isinstance(roughness, Sharp) else np.zeros(0, int)
     variables: dict[str, Any] = _sparse("prior", prior.rows) | {
         "prior_signature": ("prior_setting", prior.signature),
-        "prior_edge": ("prior_step", edges),
+        "prior_side": ("prior_cell_side", sides),
         "prior_scale": ((), prior.scale),
     }
     for name in _TARGETS if isinstance(prior, Guided) else ():
@@ -43,10 +43,12 @@ def prior_variables(prior: Prior) -> dict[str, Any]:
 
 def stored_prior(stored: xr.Dataset, axes: int) -> Prior:
     """The prior of `prior_variables`, for cells with so many `axes`."""
-    signature, edges = stored.prior_signature.values, stored.prior_edge.values
+    signature, sides = stored.prior_signature.values, np.ravel(stored.get("prior_side", []))
     parts = stored.reference.values, _rows(stored, "prior"), signature
     scale = float(stored.get("prior_scale", 1))
-    roughness = TotalVariation(*parts, edges, axes) if len(edges) else Prior(*parts, scale=scale)
+    roughness = (
+        Sharp(*parts, sides.reshape(2, 2, -1), axes) if len(sides) else Prior(*parts, scale=scale)
+    )
     if "expected_target" not in stored:
         return roughness
     guide, expected = (Targets(_rows(stored, n), stored[f"{n}_target"].values) for n in _TARGETS)

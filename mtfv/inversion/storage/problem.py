@@ -17,7 +17,7 @@ from mtfv.inversion.objective.misfit import PHASE
 from mtfv.inversion.objective.parameters import Parameters
 from mtfv.inversion.objective.priors.prior import Prior
 from mtfv.inversion.objective.priors.roughness import roughness_prior
-from mtfv.inversion.objective.priors.total_variation import TotalVariation
+from mtfv.inversion.objective.priors.sharp import Sharp
 from mtfv.inversion.objective.problem import InverseProblem
 from mtfv.inversion.objective.simulator import PER_DECADE
 from mtfv.inversion.objective.static_shifts import StaticShifts
@@ -143,7 +143,7 @@ def _is_same_run(problem: InverseProblem, start: Floats, stored: xr.Dataset) -> 
     """Whether a file of format version 1 is of this problem. Its fingerprint is no longer made."""
     misfit, old = problem.misfit, stored_misfit(stored)
     if (
-        isinstance(problem.prior, TotalVariation)
+        isinstance(problem.prior, Sharp)
         or problem.constraints
         or problem.beta > 0
         or (problem.target, misfit.robust) != (stored.target_rms, old.robust)

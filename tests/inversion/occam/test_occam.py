@@ -1,5 +1,6 @@
 """The trade-off, the kinds of model, and data at many frequencies."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,6 +10,9 @@ from truths import distance
 
 import mtfv
 from mtfv import AccuracyWarning, Earth, Layer, Rectangle, invert
+from mtfv.inversion.objective.priors.roughness import roughness_prior
+from mtfv.inversion.result import stored_of
+from mtfv.inversion.storage.problem import problem_of
 
 LAYERED = Earth([Layer(100, 500), Layer(5, 500), Layer(300)])
 
@@ -81,6 +85,26 @@ def test_a_sharp_model_has_a_blocks_edges_and_resistivity_better_at_the_same_rms
     assert sharp.rms == pytest.approx(smooth.rms, abs=0.02)
     assert after.mean() < 0.8 * before.mean()
     assert np.median(after[inside]) < 0.7 * np.median(before[inside])
+
+
+def test_a_sharp_model_keeps_a_thin_sill_whole_with_its_conductance():
+    earth = Earth([Layer(50, 200), Layer(800)], [Rectangle(2, (-1500, 1200), (-860, -800))])
+    result = invert(observe(earth, tuple(range(-3000, 3001, 600))), regularisation="sharp")
+    siemens = mtfv.conductance(result, np.linspace(-1000, 700, 9), (300, 2000))
+    assert result.converged
+    np.testing.assert_allclose(np.log(siemens), np.log(30 + 1640 / 800), atol=np.log(1.6))
+
+
+@pytest.mark.parametrize("axes", [1, 3])
+def test_the_sharp_prior_has_its_costs_gradient_and_prefers_an_edge_to_a_ramp(axes):
+    parameters = replace(problem_of(stored_of(block_inversion())).parameters, axes=axes)
+    prior = roughness_prior(parameters, np.zeros(len(parameters)), observe().x.values, 1, "sharp")
+    m, v = np.random.default_rng(0).normal(size=(2, len(parameters)))
+    R, x = prior.near(m)
+    slope = (prior(m + 1e-6 * v) - prior(m - 1e-6 * v)) / 2e-6
+    assert 2 * v @ R.matrix @ x == pytest.approx(slope, rel=1e-5)
+    row = np.tile(parameters.free // parameters.cells.shape[1], axes) - 15.5
+    assert prior(np.sign(row)) < prior(np.clip(row / 8, -1, 1))
 
 
 def test_an_anisotropic_model_stays_isotropic_unless_the_data_are_not(tmp_path):

@@ -62,6 +62,11 @@ class Guided(Prior):
         """That of the roughness."""
         return self.roughness.tolerance
 
+    @property
+    def quadratic(self) -> bool:  # type: ignore[override]
+        """As the roughness is."""
+        return self.roughness.quadratic
+
     def __call__(self, m: Floats) -> float:
         """The cost."""
         return self.roughness(m) + float(np.sum(self._targets.residuals(m) ** 2))

@@ -45,7 +45,8 @@ class Prior:
     scale : float
         About how many times the usual roughness it costs, and so how much smaller its β is.
     quadratic : bool
-        False if its cost is so far from that form that β must fall slowly.
+        False if its cost is so far from that form that β must fall slowly, and each step be
+        reweighted several times.
     tolerance : float
         The share of the cost by which it may still fall in a step, if the model is to count as the
         last.

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from mtfv.arrays import Floats, Indices
 from mtfv.inversion.objective.parameters import Parameters
 from mtfv.inversion.objective.priors.prior import Prior
-from mtfv.inversion.objective.priors.total_variation import TotalVariation
+from mtfv.inversion.objective.priors.sharp import Sharp
 
 KINDS = ("smooth", "sharp")
 
@@ -20,7 +20,7 @@ SMALLNESS, FIRM_SMALLNESS = 1e-4, 0.1
 # On a cell's departures from isotropy, and on their steps. Roughness alone would use them to spare
 # whichever conductivity the data see least.
 _ANISOTROPY, _ANISOTROPY_STEPS = 0.05, 15
-_EDGE = 0.1  # the step in log conductivity beyond which a sharp model has an edge
+_LAYERING = 3  # on a sharp model's horizontal steps, which keeps a level sheet in one piece
 
 
 def roughness_prior(
@@ -36,14 +36,14 @@ def roughness_prior(
 
     `horizontal` weighs horizontal steps, and `factors` the step between each two `neighbours`.
     """
-    pairs, weights = neighbours(parameters, horizontal)
+    pairs, weights = neighbours(parameters, horizontal * (_LAYERING if kind == "sharp" else 1))
     weights = weights * factors
     in_cells = _cell_rows(pairs, weights, len(parameters.free), parameters.axes, smallness)
     rows = sp.csr_array(sp.block_diag([in_cells, parameters.shifts.rows(x)]))
     rows.eliminate_zeros()
     signature = np.array([horizontal, kind == "sharp"])
     if kind == "sharp":
-        return TotalVariation(reference, rows, signature, weights * _EDGE**2, parameters.axes)
+        return Sharp(reference, rows, signature, _sides(pairs, parameters), parameters.axes)
     return Prior(reference, rows, signature)
 
 
@@ -61,6 +61,17 @@ def neighbours(parameters: Parameters, horizontal: float) -> tuple[Indices, Floa
         found.append((index[:-1][both], index[1:][both], (weights[:-1] + weights[1:])[both] / 2))
     first, second, shares = map(np.concatenate, zip(*found, strict=True))
     return np.array([first, second]), shares
+
+
+def _sides(pairs: Indices, parameters: Parameters) -> Indices:
+    """Which of the `pairs` each free cell has on its four sides, as `Sharp` takes them."""
+    columns = parameters.free[pairs] % parameters.cells.shape[1]
+    upward, sides = (
+        (columns[0] == columns[1]).astype(int),
+        np.full((2, 2, len(parameters.free)), -1),
+    )
+    sides[upward, 1, pairs[0]] = sides[upward, 0, pairs[1]] = np.arange(len(upward))
+    return sides
 
 
 def step_rows(pairs: Indices, weights: Floats, n: int) -> sp.csr_array:
