@@ -229,7 +229,7 @@ def strike_rose(
         chosen = (hertz >= ends[:, :1] * (1 - 1e-6)) & (hertz <= ends[:, 1:] * (1 + 1e-6))
     columns = len(ends) if len(ends) <= 4 else 3 if len(ends) <= 6 else 4
     rows = -(-len(ends) // columns)
-    figure = new_figure(0.5 + rows * min(3.5, 0.7 + 7 / columns), title)
+    figure = new_figure(0.5 + rows * min(3.0, 0.7 + 7 / columns), title)
     for place, (band, (low, high)) in enumerate(zip(chosen, ends, strict=True), 1):
         ax = figure.add_subplot(rows, columns, place, projection="polar")
         mean = _draw_rose(ax, table["strike"].values[band], table["dimensionality"].values[band])

@@ -64,7 +64,7 @@ def convergence(result: "Inversion", *, title: str | None = None, ax: Axes | Non
     history, rough = result.history, ax.twinx()
     lines = ax.plot(history.iteration, history.rms, "o-", color="k", label="RMS")
     if not np.allclose(history.misfit, history.rms):
-        lines += ax.plot(history.iteration, history.misfit, "o-", color="0.6", label="Robust RMS")
+        lines += ax.plot(history.iteration, history.misfit, "o-", color="0.6", label="Weighted RMS")
     lines.append(ax.axhline(result.target_rms, color="k", linestyle=":", label="Target"))
     lines += rough.plot(
         history.iteration, history.roughness, "s--", color="#0072B2", label="Roughness"

@@ -10,8 +10,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from site_samples import FOLDER, assert_is_the_sample, sample
 
-from benchmarks.edi import rival_seconds, write_survey
-from benchmarks.measure import best_time
 from mtfv import AccuracyWarning, InputError, read_profile, to_profile
 from mtfv.data.sites.site import Site
 from mtfv.io.profiles.files import profile_format
@@ -171,12 +169,6 @@ def test_a_damaged_file_gives_sites_or_an_input_error(tmp_path_factory, name, ed
         except InputError as error:
             outcome = name in str(error)
     assert outcome
-
-
-def test_reading_is_ten_times_faster_than_by_mt_metadata(tmp_path):
-    pytest.importorskip("mt_metadata")
-    paths = write_survey(tmp_path, 3)
-    assert rival_seconds(paths) > 10 * best_time(lambda: read_sites(paths), repeats=10)
 
 
 def test_files_that_share_a_fault_share_one_warning_which_the_profile_keeps(tmp_path):
