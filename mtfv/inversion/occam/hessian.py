@@ -42,6 +42,9 @@ _DRAWN_AT_ONCE = 32
 _CHEAP_RANK = 400
 _WIDENING = 0.2  # a column's width, over its distance from the group
 _PATCH = 0.04  # a patch's width, over its depth
+# The cells by which a wide column is known. With all of them, the work on a long line would grow as
+# the cube of its length.
+_SAMPLED = 8
 
 
 class HessianRows(NamedTuple):
@@ -221,7 +224,11 @@ def _group(
     patches[~np.isnan(fixed)] = -1
 
     patch = patches.repeat(np.diff(lines), axis=1)
-    within = (patch >= 0) & (numbers >= 0)
+    strides = -(-np.diff(lines) // _SAMPLED)
+    sampled = np.concatenate(
+        [np.arange(n) % s == s // 2 for n, s in zip(np.diff(lines), strides, strict=True)]
+    )
+    within = (patch >= 0) & (numbers >= 0) & sampled
     widths = np.broadcast_to(np.diff(cells.x), patch.shape)[within]
     shares = widths / np.bincount(patch[within], widths)[patch[within]]
     shape = patches.max() + 1, len(parameters.free)
