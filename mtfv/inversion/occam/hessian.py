@@ -182,10 +182,16 @@ def _flush(values: NDArray[Any]) -> NDArray[Any]:
     return values
 
 
-def leading(blocks: list[HessianRows], least: float) -> list[HessianRows]:
-    """The rows whose eigenvalue is above `least`, or more for as long as that costs little."""
+def rank_above(blocks: list[HessianRows], least: float) -> int:
+    """How many rows have an eigenvalue above `least`, or more for as long as that costs little."""
+    every = np.concatenate([block.eigenvalues for block in blocks])
+    return max(int(np.sum(every >= least)), min(len(every), _CHEAP_RANK))
+
+
+def leading(blocks: list[HessianRows], rank: int) -> list[HessianRows]:
+    """So many rows, of the greatest eigenvalues."""
     every = np.sort(np.concatenate([block.eigenvalues for block in blocks]))
-    least = min(least, every[-_CHEAP_RANK] if len(every) > _CHEAP_RANK else 0)
+    least = every[-rank] if rank else 0
     starts = [np.searchsorted(block.eigenvalues, least) for block in blocks]
     return [
         HessianRows(V[i:], values[i:], S) for (V, values, S), i in zip(blocks, starts, strict=True)

@@ -7,6 +7,7 @@ within reach, and the steps go on to the smoothest model a little above it.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from mtfv.arrays import Floats
 from mtfv.inversion.objective.forward_model import ForwardModel, Prediction
 from mtfv.inversion.objective.misfit import root_mean_square
 from mtfv.inversion.objective.problem import InverseProblem
-from mtfv.inversion.occam.hessian import Hessian, HessianRows, leading
+from mtfv.inversion.occam.hessian import Hessian, HessianRows, leading, rank_above
 from mtfv.inversion.occam.linearised import Decomposition, Forecast, LinearProblem
 from mtfv.parallel import Pool
 
@@ -168,11 +169,12 @@ class Occam:
         rows = blocks or self.hessian.blocks(point, weights, R, _NEGLIGIBLE * beta, self.pool)
         slopes, squares = problem.parameters.bounded(point.model)[1], weights @ point.residuals**2
 
-        def linear(least: float) -> LinearProblem:
-            hessian = Decomposition(leading(rows, least), slopes, R, self.pool)
+        @lru_cache(1)
+        def linear(rank: int) -> LinearProblem:
+            hessian = Decomposition(leading(rows, rank), slopes, R, self.pool)
             return LinearProblem(hessian, x, gradient, float(squares), count)
 
-        return linear, rows
+        return lambda least: linear(rank_above(rows, least)), rows
 
     def least_beta(self, state: State) -> float:
         """How far the next step may lower the trade-off."""
