@@ -21,8 +21,8 @@ from mtfv.inversion.objective.forward_model import ForwardModel, Prediction
 from mtfv.inversion.objective.misfit import DataMisfit, root_mean_square
 from mtfv.parallel import Pool
 
-_CLOSE = 0.42  # the RMS that may be left to remove. It adds 8 % to a misfit of 1.
-_STALLED = 1.2  # times those squares may be left where steps stall, rather than narrow the draw
+_CLOSE = 0.39  # the RMS that may be left to remove. It adds 7 % to a misfit of 1.
+_STALLED = 1.35  # times those squares may be left where steps stall, rather than narrow the draw
 _SCATTER = 6  # roots of the freedom: some three standard deviations of a draw's squares
 # On the prior at each step, so that what the data hardly determine stays as it was drawn. It rises,
 # as what a step leaves is what the centre's Jacobian describes worst.
