@@ -1,11 +1,13 @@
 """Draws from Laplace's approximation, moved until they fit the data as it says that they do.
 
 A departure x from the centre should change the residuals by -J x. What they do beyond that is
-removed by damped Gauss-Newton steps with the centre's own Jacobian (the chord method), which are
-combined as in Pulay's (1980) acceleration. A model thus costs a solve or two, and no Jacobian.
+removed by damped Gauss-Newton steps with the centre's Hessian, which are combined as in Pulay's
+(1980) acceleration. The first takes the centre's Jacobian too (the chord method), and is mostly
+enough. A model thus costs two solves, and no Jacobian.
 
-That fails where fine structure breaks a conductor which channels TM's current, since the Jacobian
-is then far from the centre's. The draw is then tried again, with less of that structure.
+Where fine structure breaks a conductor that channels TM's current, a model's Jacobian is far from
+the centre's. So any later steps follow its own gradient. If they fail too, the draw is tried again
+with less of that structure.
 """
 
 from dataclasses import dataclass, replace
@@ -24,9 +26,10 @@ from mtfv.parallel import Pool
 _CLOSE = 0.39  # the RMS that may be left to remove. It adds 7 % to a misfit of 1.
 _STALLED = 1.35  # times those squares may be left where steps stall, rather than narrow the draw
 _SCATTER = 6  # roots of the freedom: some three standard deviations of a draw's squares
-# On the prior at each step, so that what the data hardly determine stays as it was drawn. It rises,
-# as what a step leaves is what the centre's Jacobian describes worst.
-_DAMPINGS = (150, 400, 1000)
+# On the prior at each step, so that what the data hardly determine stays as it was drawn. A model's
+# own gradient needs far more than the centre's, as the centre's Hessian misses some of it.
+_DAMPINGS = (170, 5000, 3000, 2000, 1500)
+_REACH = 1.8  # the most by which one of the later steps divides the excess of squares
 # Rows and columns: within the first the data see only a mean, and within the second a cell's
 # neighbours lie.
 _FINE, _FINEST = (3, 4.5), (1, 1.5)
@@ -72,11 +75,13 @@ class Draw(NamedTuple):
 class CorrectedDraws:
     """All that it takes to draw models in any process.
 
-    Each starts under the restraint `first`, with the `usual` correction.
+    Each starts under the restraint `first`, with the `usual` correction. It may keep factors that
+    take `memory` bytes.
     """
 
     forward: ForwardModel
     laplace: Laplace
+    memory: float
     first: int = 0
     usual: Floats | float = 0.0
 
@@ -157,22 +162,23 @@ class CorrectedDraws:
         laplace, pool, (due, enough, most) = self.laplace, Pool(1), self._squares
         centre, weights, covariance = laplace.centre, laplace.weights, laplace.covariance
         points, squares, gradients = [], [], []
-        for damping in *_DAMPINGS, None:
-            points.append(self.forward.predict(m, pool))
-            squares.append(weights @ points[-1].residuals ** 2)
-            if damping is None or not squares[-1] > enough:
+        for step in range(len(_DAMPINGS) + 1):
+            points.append(point := self.forward.predict(m, pool, self.memory if step else None))
+            squares.append(weights @ point.residuals**2)
+            left = len(_DAMPINGS) - step
+            hopeless = step and min(squares) - due > (most - due) * _REACH**left
+            if not left or hopeless or not squares[-1] > (most if step > 1 else enough):
                 break
-            # It gives up if a step that gained as much as the last would still be far off.
-            if gradients and (squares[-1] - due) ** 2 > 2 * (most - due) * (squares[-2] - due):
-                break
-            changes = np.array([point.residuals - centre.residuals for point in points])
-            # The gradient frees the solution of the point that it is given, so it gets a copy.
-            gradients.append(self.forward.gradient(replace(centre), weights * changes[-1], pool))
+            changes = np.array([one.residuals - centre.residuals for one in points])
+            # The gradient frees the solution of its point, so the centre is copied.
+            at = point if step else replace(centre)
+            gradients.append(self.forward.gradient(at, weights * changes[-1], pool))
             gram = (weights * changes) @ changes.T
             mixture = np.linalg.lstsq(gram, np.ones(len(points)), 1e-10)[0]
             mixture /= mixture.sum()
             descent = mixture @ gradients + covariance.of_data(departure)
             m = mixture @ [point.model for point in points]
-            m += covariance.solve(descent, damping * laplace.problem.beta)
+            m += covariance.solve(descent, _DAMPINGS[step] * laplace.problem.beta)
+        point.solution = None
         best = np.argmin(np.nan_to_num(squares, nan=np.inf))
         return points[best], squares[best]

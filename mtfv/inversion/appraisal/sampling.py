@@ -179,7 +179,7 @@ def _draws(
     if sampler is not None:
         draw, size, first = sampler.draw, IN_A_RUN, done - done % IN_A_RUN
     else:
-        draws = CorrectedDraws(occam.forward, laplace(occam, point, noise))
+        draws = CorrectedDraws(occam.forward, laplace(occam, point, noise), occam.memory)
         draw, first = draws.calibrated().draw, done
         size = 1 if pool.executor is None else _IN_A_REMOTE_TASK
     starts = range(first, len(seeds), size)

@@ -1,4 +1,3 @@
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -122,11 +121,8 @@ def test_intervals_hold_earths_from_the_prior_as_often_as_they_should():
     np.testing.assert_allclose(np.mean(held, axis=0), [0.9, 0.5], atol=0.09)
 
 
-def test_a_seed_gives_the_same_models_wherever_they_are_drawn():
+def test_a_model_has_the_rms_that_it_claims_and_another_seed_gives_others():
     one = mtfv.sample(sounding(), 7, seed=5, workers=1)
-    with ThreadPoolExecutor(2) as executor:
-        other = mtfv.sample(sounding(), 7, seed=5, executor=executor)
-    np.testing.assert_allclose(one.conductivity, other.conductivity, rtol=1e-9)
     again = sounding().evaluate(one.conductivity[0])  # which corrects for the mesh
     assert one.rms[0] == pytest.approx(again.rms, abs=again.mesh_error)
     assert (

@@ -11,8 +11,10 @@ from synthetic import observe
 
 import mtfv
 from mtfv import Borehole, Earth, Horizon, InputError, Layer, Rectangle, Region, invert
+from mtfv.inversion.appraisal.corrected_draws import CorrectedDraws
+from mtfv.inversion.appraisal.free_layers import FreeLayers
 from mtfv.inversion.appraisal.l_curve import solved_problem
-from mtfv.inversion.appraisal.laplace import rough_occam, under_fields
+from mtfv.inversion.appraisal.laplace import laplace, noise_of, rough_occam, under_fields
 from mtfv.inversion.appraisal.random_fields import RandomFields, Scales
 from mtfv.inversion.appraisal.smc import tempered_smc
 from mtfv.inversion.result import cells_of
@@ -91,6 +93,23 @@ def test_a_section_s_models_have_the_mean_and_spread_of_a_markov_chain():
     assert np.mean(abs(drawn.mean(axis=0) - chain.mean(axis=0)) / chain.std(axis=0)) < 0.4
 
 
+def test_a_sheet_that_channels_the_current_costs_no_spread_elsewhere():
+    sheet = mtfv.Polygon(2, [(-900, 0), (-600, 0), (900, -700), (900, -850)])
+    data = observe(Earth([Layer(1000)], [sheet]), (-750, -375, 125, 375, 625), 0.02)
+    ground, air = 40 * 1.4 ** np.arange(15)[::-1], 100 * 4.0 ** np.arange(5)
+    widths = [(250, 4, -2.5), (125, 16), (250, 4, 2.5)]
+    mesh = TensorMesh([widths, np.r_[ground, air]], ["C", -ground.sum()])
+    result = invert(data.isel(frequency=slice(2, None)), 0.02, mesh=mesh)
+    rough, noise = rough_occam(result, solved_problem(result), Pool(1)), noise_of(result)
+    occam, point = under_fields(*rough, Scales(), noise)
+    linear, deep = laplace(occam, point, noise), occam.problem.parameters.numbers[:3]
+    drawn = CorrectedDraws(occam.forward, linear, 1e8).calibrated().draw(np.arange(8))
+    assert 0.6 < np.mean([one.share for one in drawn]) < 1  # Some fine structure had to go.
+    assert max(one.rms for one in drawn) < 1.15 * result.rms
+    due = np.std([linear.draw(seed, 1)[0, deep] for seed in range(8)], axis=0).mean()
+    assert np.std([one.model[deep] for one in drawn], axis=0).mean() == pytest.approx(due, rel=0.15)
+
+
 @pytest.mark.parametrize("spread", [0.4, 1.5])
 def test_the_prior_has_its_stated_spread_and_lengths(spread):
     problem = solved_problem(small())
@@ -155,6 +174,20 @@ def test_a_sounding_fixes_a_sheet_s_conductance_and_top_but_not_its_resistivity(
     assert 300 < low <= 500 <= high < 700
     assert np.log10(drawn.conductivity.max("cell")).std() > 0.1
     assert drawn.rms.median() < 1.15
+
+
+def test_cells_keep_the_layers_conductance_and_a_top_falls_on_either_side():
+    result, rng = sounding(), np.random.default_rng(0)
+    forward = rough_occam(result, solved_problem(result), Pool(1))[0].forward
+    layers, lines = FreeLayers(forward, 0, Scales(), None), -result.mesh.nodes_x[::-1]
+    for _ in range(50):
+        contacts, sigma = np.sort(10 ** rng.uniform(1, 3, 9)), 10 ** rng.uniform(-4, 1, 10)
+        cells = layers._on_cells(contacts, sigma, rng)
+        exact = np.diff(np.r_[0, contacts, lines[-1]]) @ sigma
+        assert cells @ np.diff(lines) == pytest.approx(exact)
+        assert cells.min() > 0.999 * sigma.min()
+    contact, sigma = lines[30:32].mean(keepdims=True), np.array([1e-3, 1])
+    assert {np.argmax(layers._on_cells(contact, sigma, rng) > 0.1) for _ in range(40)} == {30, 31}
 
 
 def test_a_sounding_s_shift_is_drawn_with_its_layers():
