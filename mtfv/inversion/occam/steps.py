@@ -226,8 +226,9 @@ class Occam:
         goal = max(self._aim(state), _REDUCTION * last.misfit)
         if last.misfit > (1 + NEAR) * goal and not self.problem.parameters.cells.layered:
             goal *= 1 - NEAR / 2  # Correcting for a 2D mesh will add about that.
-        # β mostly stays near the last one, so that range is tried first.
-        floors = [beta for beta in (last.beta / 2, last.beta / 8) if beta > 1.3 * least]
+        # β mostly stays near the last one, and very near at the goal, so that range is tried first.
+        falls = (8,) if last.misfit > 1.1 * goal else (2, 8)
+        floors = [last.beta / fall for fall in falls if last.beta / fall > 1.3 * least]
         for floor in [*floors, least]:
             linear = linearised(_MINOR * floor)
             if (forecast := linear.fitting(goal, floor)).beta > floor:
