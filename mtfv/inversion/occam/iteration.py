@@ -129,7 +129,10 @@ def _other_start(
     some data. The other is a log, which can hold a thin, dipping conductor level.
     """
     first = np.isfinite([line.beta for line in state.history[1:]]).all()
-    if not (first and np.isnan(before.least) and np.isfinite(state.least)):
+    reached = np.fmin(state.least, state.history[-1].misfit)
+    # A trapped model may also creep toward the target, by ever rougher structure.
+    slow = len(state.history) == _STAGE_STEPS + 1 and reached > _NEARLY * problem.target
+    if not (first and np.isnan(before.least) and (slow or np.isfinite(state.least))):
         return None
     misfit, marine = problem.misfit, Seafloor(problem.misfit, problem.parameters).data
     stations = misfit.indices[3]
@@ -141,9 +144,9 @@ def _other_start(
         return _first_stage(
             replace(rest, target=_TRAPPED * problem.target), start, pool
         ).point.model
-    if problem.unlogged:
+    if problem.unlogged and not (np.isnan(state.least) and marine.any()):  # The sea is slow anyway.
         found = _first_stage(replace(problem, prior=problem.unlogged), start, pool)
-        if MARGIN * min(line.misfit for line in found.history) < state.least:
+        if MARGIN * min(line.misfit for line in found.history) < reached:
             return found.point.model
     return None
 
