@@ -147,7 +147,7 @@ class CorrectedDraws:
     def _squares(self) -> tuple[float, float, float]:
         """A draw's weighted squares of the residuals: those due, those that will do, and the most.
 
-        The most are those of a model that fits about as well as the result.
+        A model that fits as well as the result never has too many.
         """
         laplace, values = self.laplace, self.laplace.covariance.eigenvalues
         freedom, variance = np.sum(values / (values + laplace.problem.beta)), laplace.noise**2
@@ -155,7 +155,7 @@ class CorrectedDraws:
         # With few data, even a linear problem's draws would scatter by more than what is close.
         excess = max(_CLOSE**2 * laplace.weights.sum(), _SCATTER * np.sqrt(freedom)) * variance
         count = self.forward.misfit.weights(laplace.centre.residuals)[1]
-        return due, due + excess, max(due, count * variance) + _STALLED * excess
+        return due, due + excess, max(due + _STALLED * excess, count * variance)
 
     def _corrected(self, m: Floats, departure: Floats) -> tuple[Prediction, float]:
         """The best model that steps from m reach, and its weighted squares."""
