@@ -181,4 +181,4 @@ class CorrectedDraws:
             m += covariance.solve(descent, _DAMPINGS[step] * laplace.problem.beta)
         point.solution = None
         best = np.argmin(np.nan_to_num(squares, nan=np.inf))
-        return points[best], squares[best]
+        return points[best], float(squares[best])
