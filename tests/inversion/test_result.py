@@ -46,6 +46,7 @@ def test_a_checkpoint_of_format_version_2_resumes_and_then_needs_no_options(tmp_
     path = shutil.copy(Path(__file__).with_name("version-2-unfinished.nc"), tmp_path / "a.nc")
     old = mtfv.load_inversion(path)
     cost = problem_of(old._stored).prior(old._stored.model.values)
+    assert cost == pytest.approx(old.history.roughness[-1])  # that of the sharp prior of its time
     options = {"regularisation": "sharp", "horizontal_smoothing": 2, "beta": 2}
     result = mtfv.invert(old.observed, robust=True, static_shifts=True, checkpoint=path, **options)
     assert result.converged
@@ -54,7 +55,7 @@ def test_a_checkpoint_of_format_version_2_resumes_and_then_needs_no_options(tmp_
 
     problem = problem_of(mtfv.load_inversion(path)._stored.assign_attrs(record={}))
     assert problem.fingerprint(problem.prior.reference) == old._stored.fingerprint
-    assert problem.prior(old._stored.model.values) == pytest.approx(cost)
+    assert problem.prior(result._stored.model.values) == pytest.approx(result.history.roughness[-1])
 
 
 def test_a_finished_result_of_format_version_2_opens_whole_and_is_not_run_again(tmp_path):

@@ -1,10 +1,11 @@
 """The problem that a stored inversion solved, in any format version."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 import xarray as xr
 
 from mtfv.arrays import Floats
@@ -15,8 +16,8 @@ from mtfv.inversion.objective.half_space import best_half_space
 from mtfv.inversion.objective.mesh_design import design_cells
 from mtfv.inversion.objective.misfit import PHASE
 from mtfv.inversion.objective.parameters import Parameters
-from mtfv.inversion.objective.priors.prior import Prior
-from mtfv.inversion.objective.priors.roughness import roughness_prior
+from mtfv.inversion.objective.priors.prior import Prior, Quadratic
+from mtfv.inversion.objective.priors.roughness import neighbours, roughness_prior
 from mtfv.inversion.objective.priors.sharp import Sharp
 from mtfv.inversion.objective.problem import InverseProblem
 from mtfv.inversion.objective.simulator import PER_DECADE
@@ -30,6 +31,33 @@ from mtfv.inversion.storage.dataset import (
 )
 from mtfv.inversion.storage.prior import stored_constraints, stored_prior
 from mtfv.mesh.draped import DrapedMesh
+
+_EDGE_OF_VERSION_2 = 0.1  # ε, in log conductivity
+
+
+@dataclass(frozen=True, eq=False)
+class _TotalVariation(Prior):
+    """The sharp prior of format version 2: a step g counts as 2ε (√(g² + ε²) - ε), not as g².
+
+    The first rows are the steps, for each of the `axes`. `edges` are ε² times their weights.
+    """
+
+    edges: Floats
+    axes: int
+
+    def __call__(self, m: Floats) -> float:
+        others = self._squares(m)[self.axes * len(self.edges) :].sum()
+        return float(2 * self.edges @ (self._lengths(m) - 1) + others)
+
+    def near(self, m: Floats) -> tuple[Quadratic, Floats]:
+        weights = np.ones(self.rows.shape[0])
+        weights[: self.axes * len(self.edges)] = np.tile(self._lengths(m) ** -0.5, self.axes)
+        return Quadratic(sp.diags_array(weights) @ self.rows), m - self.reference
+
+    def _lengths(self, m: Floats) -> Floats:
+        """√(1 + g²/ε²) of each step."""
+        squares = self._squares(m)[: self.axes * len(self.edges)].reshape(self.axes, -1)
+        return np.sqrt(1 + squares.sum(axis=0) / self.edges)
 
 
 def resumable(stored: xr.Dataset, problem: InverseProblem, start: Floats) -> xr.Dataset | None:
@@ -103,8 +131,12 @@ def parameter_cells(stored: xr.Dataset) -> DrapedMesh:
 def _prior_of_version_2(stored: xr.Dataset, parameters: Parameters) -> tuple[Prior, float]:
     """The prior and any fixed β, which format version 2 kept only as `invert`'s options."""
     options = stored.record["options"]
-    settings = options["horizontal_smoothing"], options["regularisation"]
-    prior = roughness_prior(parameters, stored.reference.values, stored.x.values, *settings)
+    horizontal, reference = options["horizontal_smoothing"], stored.reference.values
+    prior = roughness_prior(parameters, reference, stored.x.values, horizontal, "smooth")
+    if options["regularisation"] == "sharp":
+        edges = _EDGE_OF_VERSION_2**2 * neighbours(parameters, horizontal)[1]
+        signature = np.array([horizontal, True])
+        prior = _TotalVariation(reference, prior.rows, signature, edges, parameters.axes)
     return prior, options["beta"] or np.nan
 
 
