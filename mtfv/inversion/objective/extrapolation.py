@@ -7,6 +7,7 @@ import numpy as np
 from mtfv.arrays import Floats
 from mtfv.inversion.objective.forward_model import Correction, ForwardModel, Predicted
 from mtfv.inversion.objective.misfit import DataMisfit, root_mean_square
+from mtfv.inversion.objective.parameters import Parameters
 from mtfv.inversion.objective.simulator import ROUGH_PER_DECADE
 from mtfv.parallel import Pool
 
@@ -17,6 +18,8 @@ _LEFT = 0.5  # what an extrapolation leaves, as a share of what it removes
 # What may be left in a datum: this share of its error, or else the following in each component.
 _SHARE = 0.25
 _NEGLIGIBLE = np.array([0.02 / np.log(10), np.degrees(0.01), 0.005, 0.005])
+_FACE = 2  # the rise in conductivity from one column to the next that makes a conductor's face
+_SKINS = 3.0 ** np.arange(4)  # where the column behind a face is cut, in its skin depths
 
 
 def extrapolated(
@@ -39,14 +42,42 @@ def without_mesh_error(
     """
     misfit, parameters = forward.misfit, forward.parameters
     band = forward.seafloor.band(ROUGH_PER_DECADE)
-    first = finer = forward.predict(m, pool, band=band).data
+    first = forward.predict(m, pool, band=band).data
     exact = forward.predict(m, pool, band=misfit.band(np.inf)).data if band.sparse else first
     allowed = np.maximum(_SHARE, _NEGLIGIBLE[misfit.indices[2]] / misfit.errors[misfit.used])
+    cuts = _skins_beyond_the_line(parameters, m, misfit.layout.x)
+
+    def solved(split: int) -> Predicted:
+        model = ForwardModel(misfit, parameters, split, ROUGH_PER_DECADE, cuts=cuts)
+        return model.predict(m, pool).data
+
+    finer = solved(1) if cuts else first
     for split in range(2, finest + 1):
-        coarser = finer
-        finer = ForwardModel(misfit, parameters, split, ROUGH_PER_DECADE).predict(m, pool).data
+        coarser, finer = finer, solved(split)
         limit = extrapolated(misfit, coarser, finer, ratio=split / (split - 1))
         removed = misfit.difference(limit, finer)
         yield Correction.between(first, limit).applied(exact), root_mean_square(removed)
         if (_LEFT * abs(removed) < allowed).all():
             return
+
+
+def _skins_beyond_the_line(parameters: Parameters, m: Floats, stations: Floats) -> list[float]:
+    """Where to cut the padding's columns, for them to follow the field into a conductor's side.
+
+    Stations feel it most when their own skin depth is its distance. Its own is then less by the
+    root of the contrast. In columns far wider than that, errors do not yet follow their orders.
+    """
+    cells = parameters.cells
+    sigma = parameters.conductivity(m, cells).max(axis=0).reshape(cells.shape)[: cells.ground]
+    depths = (cells.elevation(cells.centres[0]) - cells.centres[1])[: cells.ground]
+    cuts: list[float] = []
+    for outward, station in ((-1, stations.min()), (1, stations.max())):
+        end = int(np.searchsorted(cells.x[1:-1], station))
+        for column in range(end + outward, -1 if outward < 0 else cells.shape[1], outward):
+            near, far = cells.x[column : column + 2][::outward]
+            distance, own = abs(near - station), sigma[:, column]
+            face = (own > _FACE * sigma[:, column - outward]) & (depths[:, column] < distance)
+            if face.any():
+                offsets = _SKINS * distance / np.sqrt((own / sigma[:, end])[face].max())
+                cuts += list(near + outward * offsets[offsets < abs(far - near) / 2])
+    return cuts

@@ -1,5 +1,6 @@
 """From an inversion's parameters to its residuals, and the exact gradient of their squares."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -62,18 +63,25 @@ class ForwardModel:
         per_decade: float,
         *,
         thinned: bool = False,
+        cuts: Sequence[float] = (),
     ) -> None:
         """So many frequencies are solved `per_decade`, and the others interpolated.
 
         A `thinned` mesh has fewer rows above the ground, and is for use with a `correction`.
+        Columns are parted at any `cuts`, in x, before they are split.
         """
         self.misfit, self.parameters, self.correction = misfit, parameters, Correction()
         self.split, self.per_decade, self.seafloor = split, per_decade, Seafloor(misfit, parameters)
         self.band = self.seafloor.band(per_decade)
-        cells, index = parameters.cells, np.arange(parameters.fixed.size)
+        cells = parameters.cells
+        index = np.arange(parameters.fixed.size).reshape(cells.shape)
         if thinned:
             rows = self.seafloor.thinned_rows()
-            cells, index = replace(cells, z=cells.z[rows]), index.reshape(cells.shape)[rows[:-1]]
+            cells, index = replace(cells, z=cells.z[rows]), index[rows[:-1]]
+        if cuts:
+            x = np.union1d(cells.x, cuts)
+            index = index[:, np.searchsorted(cells.x, x[1:]) - 1]
+            cells = replace(cells, x=x, z=np.array([np.interp(x, cells.x, row) for row in cells.z]))
         self.cells, parents = cells.split(split, misfit.data.x.values)
         self.parents = index.ravel()[parents]
 
@@ -106,12 +114,6 @@ class ForwardModel:
         own = self.misfit.predicted(point.transfer, self.parameters.static_shifts(point.model))
         self.correction, residuals = Correction.between(own, data), self.seafloor.residuals(*data)
         return replace(point, impedance=data[0], tipper=data[1], residuals=residuals)
-
-    def exactly(self, point: Prediction, pool: Pool) -> Prediction:
-        """The same model's prediction, from real solves at all the data's frequencies."""
-        if not self.band.sparse:
-            return point
-        return self.predict(point.model, pool, band=self.misfit.band(np.inf))
 
     def gradient(self, point: Prediction, w: Floats, pool: Pool) -> Floats:
         """Jᵀ w, with J the derivative of the predicted data in errors. It frees the solution."""
