@@ -222,8 +222,8 @@ class Inversion:
         """Over iteration, from 0: `rms`, `misfit`, `roughness`, `beta`, `step` and `resolved`.
 
         `misfit` is what is held to the target: the RMS, or its robust version. `step` is the share
-        of the Gauss-Newton step that was taken, and 0 where the prediction was
-        corrected. `resolved` is the number of parameters that the data determine.
+        of the Gauss-Newton step that was taken: 0 where the prediction was corrected, and NaN where
+        an attempt begins. `resolved` is the number of parameters that the data determine.
         """
         history = self._stored[list(Step._fields)].copy(deep=True)
         history.attrs = {}

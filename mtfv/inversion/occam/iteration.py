@@ -17,11 +17,19 @@ from mtfv.inversion.objective.extrapolation import without_mesh_error
 from mtfv.inversion.objective.forward_model import Correction, ForwardModel, Predicted
 from mtfv.inversion.objective.misfit import root_mean_square
 from mtfv.inversion.objective.problem import InverseProblem
-from mtfv.inversion.objective.seafloor import Seafloor
 from mtfv.inversion.objective.simulator import PER_DECADE
 from mtfv.inversion.occam.hessian import Hessian
 from mtfv.inversion.occam.memory import finest_split, plan_memory
-from mtfv.inversion.occam.steps import CONVERGED, MARGIN, NEAR, RUNNING, Occam, State
+from mtfv.inversion.occam.steps import (
+    CONVERGED,
+    MARGIN,
+    NEAR,
+    RUNNING,
+    UNREACHABLE,
+    Occam,
+    State,
+    Step,
+)
 from mtfv.inversion.storage.dataset import assemble, stored_history, working_data
 from mtfv.parallel import Pool
 
@@ -32,10 +40,11 @@ _WORKING_PER_DECADE = 1.5  # frequencies that the steps solve in 2D
 # soon as the misfit is down to each of these multiples of its target.
 _EARLY = 2.5, 1.35
 _NEARLY = 1.1  # a least misfit, over the target, of which the mesh's error may be the cause
-_MOST_CORRECTIONS = 3
+_MOST_CORRECTIONS = 3  # or twice as many, while they leave the misfit above that
 # A least misfit, over the target, that suggests a trap on the seafloor. The first stage of a second
 # attempt then aims at it too. Any first stage takes at most so many steps.
 _TRAPPED, _STAGE_STEPS = 1.5, 12
+_SETTLING = 3  # steps, by which a second attempt has felt the whole pull of the logs
 
 
 class Stage(NamedTuple):
@@ -59,7 +68,7 @@ def iterate(
     occam = occam_for(problem, 1, per_decade, pool, thinned=True)
     own_mesh = ForwardModel(problem.misfit, problem.parameters, 1, PER_DECADE)
     if earlier is None:
-        state = occam.record(State(occam.predict(start)), np.nan, np.nan, np.nan)
+        state = _begun(occam, start)
     else:
         data = working_data(earlier)
         point, history = occam.predict(earlier.model.values), stored_history(earlier)
@@ -70,12 +79,9 @@ def iterate(
             yield Stage(state, False, partial(assemble, problem, own_mesh, state, np.nan, facts))
             occam.forward.correct(state.point, state.point.data)  # Round as a resumed run would.
             before, state = state, occam.step(state)
-            if (other := _other_start(before, state, problem, start, pool)) is not None:
-                occam.forward.correction = Correction()
-                state = occam.record(State(occam.predict(other), state.history), np.nan, 0, np.nan)
-            elif _due(state, problem.target, own_mesh.seafloor):
-                data, _ = next(without_mesh_error(own_mesh, state.point.model, 2, pool))
-                state = _going_on(occam, replace(state, least=np.nan), data)
+            if (other := _other_start(occam, before, state, start)) is not None:
+                state = _better_attempt(occam, own_mesh, state, other)
+            state = _corrected_early(occam, own_mesh, state)
         if state.sensitivity is None:
             linear = occam.linearise(state.point, occam.least_beta(state))
             state = replace(state, sensitivity=linear.hessian.column_norms())
@@ -84,13 +90,17 @@ def iterate(
         state.point.solution = None
         occam.hessian.release()
         finest = finest_split(problem.misfit, problem.parameters, pool)
-        for data, mesh_error in without_mesh_error(own_mesh, state.point.model, finest, pool):
-            corrected = _corrected(occam, state, data)
-            stored = partial(assemble, problem, own_mesh, corrected, mesh_error, facts)
-            if state.status != RUNNING and not _stands(state, corrected, problem):
+        # A first correction need not be the finest. A later one must, or it could undo the last.
+        first = _corrections(state) <= len(_early(occam))
+        for estimate in without_mesh_error(own_mesh, state.point.model, finest, pool):
+            corrected = _corrected(occam, state, estimate[0])
+            if not (stands := _stands(state, corrected, problem)) and first:
                 break
-        else:
-            yield Stage(corrected, True, partial(stored, working=state.point.data))
+        data, mesh_error = estimate
+        if stands:
+            last = _relabelled(corrected, problem)
+            parts = problem, own_mesh, last, mesh_error, facts, state.point.data
+            yield Stage(last, True, partial(assemble, *parts))
             return
         if _change(state, corrected) > 2 * MESH_SHARE:  # The least misfit may have been the mesh's.
             state = replace(state, least=np.nan)
@@ -107,6 +117,10 @@ def occam_for(
     return Occam(problem, forward, Hessian(misfit, parameters, split, group), pool, memory)
 
 
+def _begun(occam: Occam, start: Floats) -> State:
+    return occam.record(State(occam.predict(start)), np.nan, np.nan, np.nan)
+
+
 def _corrected(occam: Occam, state: State, data: Predicted) -> State:
     """The state with these `data` for its model, and its last line to match."""
     point, (*lines, last) = occam.forward.correct(state.point, data), state.history
@@ -120,56 +134,92 @@ def _going_on(occam: Occam, state: State, data: Predicted) -> State:
     return occam.judged(_corrected(occam, again, data))
 
 
-def _other_start(
-    before: State, state: State, problem: InverseProblem, start: Floats, pool: Pool
-) -> Floats | None:
-    """A model from which to try again, if a first attempt has just stalled and may be trapped.
+def _corrected_early(occam: Occam, own_mesh: ForwardModel, state: State) -> State:
+    """The state, corrected if that should come before the steps end."""
+    early, done, target = _early(occam), _corrections(state), occam.problem.target
+    if state.status != RUNNING or done > len(early):
+        return state
+    reached = done < len(early) and state.history[-1].misfit < early[done] * target
+    if not (reached or state.least < _NEARLY * target):
+        return state
+    data, _ = next(without_mesh_error(own_mesh, state.point.model, 2, occam.pool))
+    return _going_on(occam, replace(state, least=np.nan), data)
+
+
+def _early(occam: Occam) -> tuple[float, ...]:
+    return _EARLY if occam.forward.seafloor.data.any() else ()
+
+
+def _attempt(state: State) -> list[Step]:
+    """The lines since the last start."""
+    starts = np.flatnonzero(np.isnan([line.step for line in state.history]))
+    return state.history[starts.max(initial=0) :]
+
+
+def _corrections(state: State) -> int:
+    return sum(line.step == 0 for line in _attempt(state))
+
+
+def _reached(state: State) -> float:
+    return float(np.fmin(state.least, state.history[-1].misfit))
+
+
+def _other_start(occam: Occam, before: State, state: State, start: Floats) -> Floats | None:
+    """A model from which to try again, if the step from `before` shows that this may be trapped.
 
     It fits a problem without the trap. One is TE on the seafloor, with a pole on the wrong side of
     some data. The other is a log, which can hold a thin, dipping conductor level.
     """
-    first = np.isfinite([line.beta for line in state.history[1:]]).all()
-    reached = np.fmin(state.least, state.history[-1].misfit)
-    # A trapped model may also creep toward the target, by ever rougher structure.
-    slow = len(state.history) == _STAGE_STEPS + 1 and reached > _NEARLY * problem.target
-    if not (first and np.isnan(before.least) and (slow or np.isfinite(state.least))):
+    problem, lines, marine = occam.problem, state.history, occam.forward.seafloor.data
+    if len(_attempt(state)) < len(lines) or np.isfinite(before.least) or problem.beta > 0:
         return None
-    misfit, marine = problem.misfit, Seafloor(problem.misfit, problem.parameters).data
-    stations = misfit.indices[3]
+    best = min(line.misfit for line in lines) / problem.target
+    if _corrections(state) > sum(best < early for early in _early(occam)):  # It has ended before.
+        return None
+    misfit, stations = problem.misfit, problem.misfit.indices[3]
     others = np.isin(stations, stations[~marine]).all()
     if state.least > _TRAPPED * problem.target and marine.any() and others:
         errors = misfit.errors.copy()
         errors[*misfit.indices[:, marine]] = np.inf
         rest = replace(problem, misfit=replace(misfit, errors=errors))
-        return _first_stage(
-            replace(rest, target=_TRAPPED * problem.target), start, pool
-        ).point.model
-    if problem.unlogged and not (np.isnan(state.least) and marine.any()):  # The sea is slow anyway.
-        found = _first_stage(replace(problem, prior=problem.unlogged), start, pool)
-        if MARGIN * min(line.misfit for line in found.history) < reached:
+        rest = replace(rest, target=_TRAPPED * problem.target)
+        return _first_stage(rest, start, occam.pool).point.model
+
+    # A trapped model may also creep toward the target, by ever rougher structure. At sea all do.
+    slow = len(lines) > _STAGE_STEPS and lines[_STAGE_STEPS].misfit > _NEARLY * problem.target
+    due = len(before.history) == _STAGE_STEPS if slow and not marine.any() else state.least > 0
+    if problem.unlogged and due:
+        found = _first_stage(replace(problem, prior=problem.unlogged), start, occam.pool)
+        if MARGIN * min(line.misfit for line in found.history) < _reached(state):
             return found.point.model
     return None
 
 
 def _first_stage(problem: InverseProblem, start: Floats, pool: Pool) -> State:
     occam = occam_for(problem, 1, _WORKING_PER_DECADE, pool, thinned=True)
-    state = occam.record(State(occam.predict(start)), np.nan, np.nan, np.nan)
+    state = _begun(occam, start)
     while state.status == RUNNING and len(state.history) <= _STAGE_STEPS:
         state = occam.step(state)
     return state
 
 
-def _corrections(state: State) -> int:
-    return sum(line.step == 0 for line in state.history)
+def _better_attempt(occam: Occam, own_mesh: ForwardModel, first: State, other: Floats) -> State:
+    """An attempt from the `other` model as soon as it fits clearly better, or else the `first`.
 
-
-def _due(state: State, target: float, seafloor: Seafloor) -> bool:
-    """Whether a correction should come before the steps end."""
-    early, done = _EARLY if seafloor.data.any() else (), _corrections(state)
-    if state.status != RUNNING or done > len(early):
-        return False
-    reached = done < len(early) and state.history[-1].misfit < early[done] * target
-    return reached or state.least < _NEARLY * target
+    Its steps until then are left out of the history, so they do not count as iterations.
+    """
+    correction, first.point.solution = occam.forward.correction, None
+    occam.forward.correction = Correction()
+    state = _begun(occam, other)
+    while state.status == RUNNING and np.isnan(state.least):
+        state = _corrected_early(occam, own_mesh, occam.step(state))
+        *lines, last = state.history
+        settled = len(lines) >= _SETTLING or state.status != RUNNING
+        if settled and MARGIN * _reached(state) < _reached(first):
+            kept = [line for line in lines if not line.step > 0]
+            return replace(state, history=[*first.history, *kept, last])
+    occam.forward.correction = correction
+    return first
 
 
 def _change(state: State, corrected: State) -> float:
@@ -180,7 +230,8 @@ def _change(state: State, corrected: State) -> float:
 
 def _stands(state: State, corrected: State, problem: InverseProblem) -> bool:
     """Whether a finished state is still so once it is corrected."""
-    if _corrections(state) >= _MOST_CORRECTIONS:
+    most = _MOST_CORRECTIONS * (2 if _misses(corrected, problem) else 1)
+    if state.status == RUNNING or _corrections(state) >= most:
         return True
     before, after = state.history[-1].misfit, corrected.history[-1].misfit
     if problem.beta > 0:
@@ -190,3 +241,16 @@ def _stands(state: State, corrected: State, problem: InverseProblem) -> bool:
     if miss < -NEAR:  # The reference itself fits.
         return new_miss <= NEAR
     return abs(new_miss) <= max(NEAR, abs(miss) + NEAR / 4)
+
+
+def _misses(state: State, problem: InverseProblem) -> bool:
+    """Whether it met its target only by the mesh's error."""
+    far = state.history[-1].misfit > _NEARLY * problem.target
+    return far and state.status == CONVERGED and np.isnan(problem.beta)
+
+
+def _relabelled(state: State, problem: InverseProblem) -> State:
+    """A last state, with the status that its corrected data give it."""
+    if not _misses(state, problem):
+        return state
+    return replace(state, status=UNREACHABLE, least=state.history[-1].misfit)

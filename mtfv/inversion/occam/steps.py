@@ -235,7 +235,15 @@ class Occam:
                 break
         if self._lagging(state):
             forecast = linear.at(max(min(forecast.beta, last.beta / 1.5), floor))
+        elif self._swinging(state):
+            forecast = linear.at(max(np.sqrt(last.beta * state.history[-2].beta), floor))
         return linear, forecast
+
+    def _swinging(self, state: State) -> bool:
+        """Whether each of the last three steps has overshot the aim, as reweighted ones may."""
+        lines = state.history[-4:]
+        above = np.array([line.misfit > self._aim(state) for line in lines])
+        return sum(line.step > 0 for line in lines) == 4 and bool(np.diff(above).all())
 
     def _lagging(self, state: State) -> bool:
         """Whether the misfit hardly falls toward its aim, whatever the linearisation promises."""
@@ -280,5 +288,5 @@ class Occam:
 
 
 def _since_correction(history: list[Step]) -> list[Step]:
-    """The lines since the prediction was last corrected."""
-    return history[max((i for i, line in enumerate(history) if line.step == 0), default=0) :]
+    """The lines since the last start, or since the prediction was last corrected."""
+    return history[max((i for i, line in enumerate(history) if not line.step > 0), default=0) :]

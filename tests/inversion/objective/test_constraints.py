@@ -100,16 +100,47 @@ def test_constraints_are_suspected_when_the_target_is_out_of_reach(half_space):
     assert "The constraints may be what keeps" in str(caught[-1].message)
 
 
-def test_a_log_through_a_thin_dipping_conductor_does_not_hold_it_level():
+def test_a_log_through_a_thin_dipping_conductor_does_not_hold_it_level(tmp_path):
     sheet = mtfv.Polygon(0.5, [(0, -400), (20, -400), (859, -1400), (839, -1400)])
     survey = mtfv.Survey(np.geomspace(3000, 10, 8), np.arange(-600, 1500, 200), "te")
     response = mtfv.forward(mtfv.Earth([mtfv.Layer(5000)], [sheet]), survey)
     log = mtfv.Borehole(200, [0, 614, 638, 1500], [5000, 0.5, 5000])
     floors = {"te": 0.03, "tipper": 0.015}
-    result = invert(mtfv.add_noise(response, *floors.values(), 0), floors, constraints=log)
+    run = partial(invert, mtfv.add_noise(response, *floors.values(), 0), floors, constraints=log)
+
+    def second_attempt(result):
+        if result.history.step.isnull().sum() > 1:
+            raise StopIteration
+
+    history = run(checkpoint=tmp_path / "a.nc", progress=second_attempt).history
+    assert history.misfit[-1] < history.misfit[history.step.isnull().cumsum() == 1].min()
+    result = run(checkpoint=tmp_path / "a.nc")
     beside, down_dip = result.resistivity([-200, 600], -1100)
     assert result.converged
     assert down_dip < 100 < 2000 < beside
+
+
+@pytest.mark.filterwarnings("ignore::mtfv.AccuracyWarning")
+def test_a_second_attempt_that_fits_no_better_is_dropped():
+    # The data fit without this log, so a second attempt is made.
+    log = mtfv.Borehole(0, [0, 3000], [1], 1.02)
+    result = invert(observe(stations=(-600, 0, 600)), modes=["te"], constraints=log)
+    assert result.status == "unreachable"
+    assert result.history.step.isnull().sum() == 1
+
+
+def test_a_sharp_model_in_a_region_does_not_swing_about_its_target_for_ever():
+    body = mtfv.Rectangle(5, (-700, 700), (-1200, -450))
+    earth = mtfv.Earth([mtfv.Layer(100, 2500), mtfv.Layer(30)], [body])
+    survey = mtfv.Survey(np.logspace(-1.5, 2, 8), np.linspace(-2000, 2000, 5))
+    result = invert(
+        mtfv.add_noise(mtfv.forward(earth, survey), 0.03, seed=1),
+        regularisation="sharp",
+        fixed=[mtfv.Rectangle(100, (-1500, 1500), (-300, 0))],
+        constraints=mtfv.Region(body, 3, (1, 20)),
+        max_iterations=15,
+    )
+    assert result.converged
 
 
 def test_a_sheet_far_thinner_than_the_cells_is_one_piece_from_end_to_end():

@@ -35,6 +35,15 @@ def test_the_prediction_is_within_a_quarter_error_of_forward_where_the_mesh_is_n
     assert result.converged
 
 
+def test_the_prediction_holds_beside_a_strong_conductor_in_the_padding():
+    far = mtfv.Rectangle(0.5, (7000, 30000), (-6000, -300))
+    earth, survey = mtfv.Earth([mtfv.Layer(1000)], [far]), mtfv.Survey([0.05, 0.2], [0, 2000], "te")
+    exact = mtfv.forward(earth, survey, rtol=0.005)
+    result = invert(exact, fixed=[far], reference=1000)
+    np.testing.assert_allclose(result.resistivity(0, -500), 1000, 0.01)
+    np.testing.assert_allclose(result.predicted.impedance, exact.impedance, 0.01)
+
+
 def test_the_steps_go_on_corrected_if_interpolation_is_not_good_enough(monkeypatch):
     data = mtfv.add_noise(mtfv.forward(LAYERED, mtfv.Survey(np.logspace(-3, 4, 60))), 0.01, seed=0)
     usual = invert(data, 0.01, 1.05)
@@ -43,6 +52,12 @@ def test_the_steps_go_on_corrected_if_interpolation_is_not_good_enough(monkeypat
     assert (sparse.history.step == 0).any()
     assert sparse.rms == pytest.approx(1.05, abs=0.02)
     np.testing.assert_allclose(sparse.resistivity(0, -750), usual.resistivity(0, -750), rtol=0.05)
+
+    # A target that is met only by the error of the steps' data is not called met.
+    cleaner = mtfv.add_noise(mtfv.forward(LAYERED, mtfv.Survey(data.frequency)), 0.003, seed=0)
+    monkeypatch.setattr("mtfv.inversion.occam.iteration._MOST_CORRECTIONS", 0)
+    with pytest.warns(mtfv.AccuracyWarning, match="out of reach"):
+        assert invert(cleaner, 0.003, 1.5).rms > 1.1 * 1.5
 
 
 @pytest.mark.filterwarnings("ignore:The target RMS")
