@@ -102,7 +102,8 @@ def iterate(
             parts = problem, own_mesh, last, mesh_error, facts, state.point.data
             yield Stage(last, True, partial(assemble, *parts))
             return
-        if _change(state, corrected) > 2 * MESH_SHARE:  # The least misfit may have been the mesh's.
+        # The least misfit may have been the mesh's. It is sought anew only once, as that is slow.
+        if first and _change(state, corrected) > 2 * MESH_SHARE:
             state = replace(state, least=np.nan)
         state = _going_on(occam, state, data)
 
