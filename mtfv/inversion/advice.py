@@ -13,7 +13,7 @@ from mtfv.display import worst_stations
 from mtfv.errors import kept_warnings
 from mtfv.inversion.objective.misfit import spread_of
 from mtfv.inversion.objective.static_shifts import running_mean
-from mtfv.inversion.occam.iteration import MESH_SHARE
+from mtfv.inversion.occam.corrections import MESH_SHARE
 from mtfv.inversion.occam.steps import NEAR, RUNNING, UNREACHABLE
 from mtfv.inversion.result import Inversion
 

@@ -177,7 +177,7 @@ def test_the_figures_show_the_result():
 
 
 def test_a_corrected_run_shows_each_line_and_resumes_to_the_same(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("mtfv.inversion.occam.iteration.NEAR", 0.002)
+    monkeypatch.setattr("mtfv.inversion.occam.corrections.NEAR", 0.002)
     mtfv.write_profile(observe(), tmp_path / "data.nc")
     assert main(["invert", str(tmp_path / "data.nc"), "--export", str(tmp_path / "a.csv")]) == 0
     whole = mtfv.invert(observe())

@@ -14,7 +14,7 @@ from mtfv.errors import InputError, warn
 from mtfv.inversion.objective.extrapolation import extrapolated
 from mtfv.inversion.objective.misfit import DataMisfit, root_mean_square
 from mtfv.inversion.objective.simulator import Simulator
-from mtfv.inversion.occam.iteration import MESH_SHARE
+from mtfv.inversion.occam.corrections import MESH_SHARE
 from mtfv.inversion.occam.steps import EVALUATED, Step
 from mtfv.inversion.storage.dataset import on_cells, stored_misfit, with_own_units
 from mtfv.mesh.draped import DrapedMesh

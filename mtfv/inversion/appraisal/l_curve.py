@@ -8,7 +8,7 @@ import xarray as xr
 from mtfv import checks
 from mtfv.errors import InputError, keeps_warnings
 from mtfv.inversion.objective.problem import InverseProblem
-from mtfv.inversion.occam.iteration import occam_for
+from mtfv.inversion.occam.start import occam_for
 from mtfv.inversion.occam.steps import EVALUATED
 from mtfv.inversion.result import Inversion, stored_of
 from mtfv.inversion.storage.dataset import working_data

@@ -11,8 +11,8 @@ from mtfv.inversion.objective.forward_model import Prediction
 from mtfv.inversion.objective.problem import InverseProblem
 from mtfv.inversion.objective.simulator import ROUGH_PER_DECADE
 from mtfv.inversion.occam.hessian import GROUP, Hessian
-from mtfv.inversion.occam.iteration import occam_for
 from mtfv.inversion.occam.linearised import Decomposition
+from mtfv.inversion.occam.start import occam_for
 from mtfv.inversion.occam.steps import Occam, State
 from mtfv.inversion.result import Inversion, stored_of
 from mtfv.parallel import Pool

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import mtfv
 from mtfv.inversion.objective.parameters import Parameters
 from mtfv.inversion.objective.priors.prior import Prior
-from mtfv.inversion.occam.iteration import occam_for
+from mtfv.inversion.occam.start import occam_for
 from mtfv.inversion.result import stored_of
 from mtfv.inversion.storage.problem import problem_of
 from mtfv.parallel import Pool

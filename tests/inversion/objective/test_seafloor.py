@@ -10,7 +10,7 @@ import mtfv
 from mtfv.data.diagnostics import value_warnings
 from mtfv.data.profiles.observed import checked_observed
 from mtfv.inversion.objective.selection import error_table
-from mtfv.inversion.occam.iteration import occam_for
+from mtfv.inversion.occam.start import occam_for
 from mtfv.inversion.result import stored_of
 from mtfv.inversion.storage.problem import problem_of
 from mtfv.parallel import Pool

@@ -55,7 +55,7 @@ def test_the_steps_go_on_corrected_if_interpolation_is_not_good_enough(monkeypat
 
     # A target that is met only by the error of the steps' data is not called met.
     cleaner = mtfv.add_noise(mtfv.forward(LAYERED, mtfv.Survey(data.frequency)), 0.003, seed=0)
-    monkeypatch.setattr("mtfv.inversion.occam.iteration._MOST_CORRECTIONS", 0)
+    monkeypatch.setattr("mtfv.inversion.occam.corrections._MOST_CORRECTIONS", 0)
     with pytest.warns(mtfv.AccuracyWarning, match="out of reach"):
         assert invert(cleaner, 0.003, 1.5).rms > 1.1 * 1.5
 
