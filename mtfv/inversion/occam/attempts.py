@@ -39,10 +39,8 @@ def other_start(occam: Occam, before: State, state: State, start: Floats) -> Flo
     if len(last_attempt(state)) < len(lines) or np.isfinite(before.least) or problem.beta > 0:
         return None
     best = min(line.misfit for line in lines) / problem.target
-    if correction_count(state) > sum(
-        best < early for early in early_misfits(occam)
-    ):  # It has ended before.
-        return None
+    if correction_count(state) > sum(best < early for early in early_misfits(occam)):
+        return None  # It has ended before.
     misfit, stations = problem.misfit, problem.misfit.indices[3]
     others = np.isin(stations, stations[~marine]).all()
     if state.least > _TRAPPED * problem.target and marine.any() and others:

@@ -85,9 +85,8 @@ def stands(state: State, corrected: State, problem: InverseProblem) -> bool:
         return True
     before, after = state.history[-1].misfit, corrected.history[-1].misfit
     if problem.beta > 0:
-        return correction_size(state, corrected) * before <= MESH_SHARE * max(
-            before, problem.target
-        )
+        change = correction_size(state, corrected) * before
+        return change <= MESH_SHARE * max(before, problem.target)
     aim = problem.target if state.status == CONVERGED else before
     miss, new_miss = before / aim - 1, after / aim - 1
     if miss < -NEAR:  # The reference itself fits.
