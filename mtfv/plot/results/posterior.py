@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from mtfv import checks
-from mtfv.arrays import Floats
 from mtfv.errors import InputError
+from mtfv.io.sections.points import ranked_quantiles
 from mtfv.plot.layout import view
 from mtfv.plot.layout.captions import footnote
 from mtfv.plot.layout.panels import panels, titled
@@ -35,13 +35,6 @@ def section_of(samples: xr.Dataset, result: "Inversion | None") -> SectionView:
         return SectionView.of_samples(samples)
     check_result(result)
     return SectionView.of_result(result)
-
-
-def _quantiles(values: Floats) -> Floats:
-    """The `_LEVELS` by rank along the first axis. A gap ranks above every number."""
-    beyond = np.finfo(float).max / 4
-    levels = np.quantile(np.nan_to_num(values, nan=beyond), _LEVELS, axis=0, method="weibull")
-    return np.where(levels > np.nanmax(values, initial=0), np.inf, levels)
 
 
 def intervals(
@@ -85,7 +78,7 @@ def intervals(
     stretch = [-0.5, 0.5] if values.x.size == 1 else 0
     x, levels = (
         values.x.values + stretch,
-        _quantiles(values.values) if sampled else values.values[None],
+        ranked_quantiles(values.values, _LEVELS) if sampled else values.values[None],
     )
     shown = np.concatenate([np.ravel(one) for one in (levels, *own)])
     shown = shown[np.isfinite(shown)]
@@ -218,7 +211,7 @@ def marginals(
     models, ground = 1 / under.conductivity, section.cells.elevation(under.x)
     depths = np.r_[under.bases[0] / 2, under.tops[1:], ground - section.cells.z.min()]
     window = np.maximum(ground - np.array(section.window(None, zlim)[1]), depths[0])
-    levels = np.exp(_quantiles(np.log(models) + 100) - 100)
+    levels = np.exp(ranked_quantiles(np.log(models), _LEVELS))
     clim = view.color_limits(clim, levels[:, under.tops < window[0]] * [[[0.5]], [[2]]])
     edges = np.geomspace(*clim, _BINS + 1)
     shares = np.array([np.histogram(row, edges)[0] for row in models.T]) / len(models)
