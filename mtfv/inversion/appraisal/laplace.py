@@ -12,9 +12,11 @@ from mtfv.inversion.objective.problem import InverseProblem
 from mtfv.inversion.objective.simulator import ROUGH_PER_DECADE
 from mtfv.inversion.occam.hessian import GROUP, Hessian
 from mtfv.inversion.occam.linearised import Decomposition
+from mtfv.inversion.occam.memory import Budget, estimate
 from mtfv.inversion.occam.start import occam_for
 from mtfv.inversion.occam.steps import Occam, State
 from mtfv.inversion.result import Inversion, stored_of
+from mtfv.memory import usable_memory
 from mtfv.parallel import Pool
 
 _SETTLED = 0.05  # the share of the objective by which a last step lowers it
@@ -63,10 +65,11 @@ def rough_occam(result: Inversion, problem: InverseProblem, pool: Pool) -> tuple
     """Steps on a light mesh at few frequencies, corrected to a result's own prediction."""
     stored, layered = stored_of(result), problem.parameters.cells.layered
     occam = occam_for(problem, 1, np.inf if layered else ROUGH_PER_DECADE, pool, thinned=True)
-    if occam.forward.seafloor.submerged.any():
-        # A group's own mesh blurs the far coast and bathymetry, on which such data depend.
-        hessian = Hessian(problem.misfit, problem.parameters, 1, 2 * GROUP)
-        occam = replace(occam, hessian=hessian)
+    # A group's own mesh blurs the far coast and bathymetry, on which data on the seafloor depend.
+    line, wider = (problem.misfit, problem.parameters), Budget(2 * GROUP, occam.memory, occam.pool)
+    fits = estimate(*line, 1, ROUGH_PER_DECADE, wider) < usable_memory()
+    if fits and occam.forward.seafloor.submerged.any():
+        occam = replace(occam, hessian=Hessian(*line, 1, wider.group))
     data = stored.predicted_impedance.values, stored.predicted_tipper.values
     return occam, occam.forward.correct(occam.predict(stored.model.values), data)
 

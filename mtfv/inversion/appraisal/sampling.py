@@ -179,12 +179,14 @@ def _draws(
     if sampler is not None:
         draw, size, first = sampler.draw, IN_A_RUN, done - done % IN_A_RUN
     else:
+        if point.solution is None:  # A last step freed it, and each model would solve it again.
+            point = occam.predict(point.model)
         draws = CorrectedDraws(occam.forward, laplace(occam, point, noise), occam.memory)
         draw, first = draws.calibrated().draw, done
         size = 1 if pool.executor is None else _IN_A_REMOTE_TASK
     starts = range(first, len(seeds), size)
     tasks = [partial(draw, seeds[start : start + size]) for start in starts]
-    for start, drawn in zip(starts, pool.run(tasks, occam.memory), strict=True):
+    for start, drawn in zip(starts, occam.pool.run(tasks, occam.memory), strict=True):
         yield drawn[max(done - start, 0) :]
 
 
