@@ -5,9 +5,9 @@ removed by damped Gauss-Newton steps with the centre's Hessian, which are combin
 (1980) acceleration. The first takes the centre's Jacobian too (the chord method), and is mostly
 enough. A model thus costs two solves, and no Jacobian.
 
-Where fine structure breaks a conductor that channels TM's current, a model's Jacobian is far from
-the centre's. So any later steps follow its own gradient. If they fail too, the draw is tried again
-with less of that structure.
+Where fine structure breaks a conductor that channels TM's current, or lies under TE on the
+seafloor, a model's Jacobian is far from the centre's. So any later steps follow its own gradient.
+If they fail too, the draw goes on from where they ended, with less of that structure.
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +35,7 @@ _REACH = 1.8  # the most by which one of the later steps divides the excess of s
 _FINE, _FINEST = (3, 4.5), (1, 1.5)
 _PILOTS = 4
 _HOPELESS = 4  # times the excess of squares that is allowed
-_LESSER = 0.6  # about what one more restraint leaves of the correction
+_LESSER = 0.8  # about what one more restraint leaves of the correction
 
 
 class _Restraint(NamedTuple):
@@ -107,11 +107,13 @@ class CorrectedDraws:
         return [self._fitted(self.laplace.draw(seed, 1)[0]) for seed in seeds]
 
     def _fitted(self, departure: Floats) -> Draw:
-        for further, restraint in enumerate(_RESTRAINTS[self.first :]):
+        correction = self.usual
+        for restraint in _RESTRAINTS[self.first :]:
             start, x, share = self._restrained(departure, restraint)
-            point, squares = self._corrected(start + _LESSER**further * self.usual, x)
+            point, squares = self._corrected(start + correction, x)
             if squares <= self._squares[2]:
                 return Draw.of(point, self.forward.misfit, share)
+            correction = _LESSER * (point.model - start)
         return Draw.of(self.laplace.centre, self.forward.misfit, 0)
 
     def _restrained(self, departure: Floats, restraint: _Restraint) -> tuple[Floats, Floats, float]:
