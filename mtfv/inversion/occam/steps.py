@@ -235,7 +235,7 @@ class Occam:
                 break
         if self._lagging(state):
             forecast = linear.at(max(min(forecast.beta, last.beta / 1.5), floor))
-        elif self._swinging(state):
+        elif not self.problem.prior.quadratic and self._swinging(state):
             forecast = linear.at(max(np.sqrt(last.beta * state.history[-2].beta), floor))
         return linear, forecast
 
