@@ -36,6 +36,7 @@ from mtfv.progress import check_progress, progress_bar
 _IN_A_REMOTE_TASK = 5  # models, since each task carries the factors of the prior
 _FITTING = 1.15  # of the result's misfit
 _MOSTLY_WHOLE = 0.6  # the mean share of their fine structure that the models must keep
+_FEW = 0.05  # the share of draws that may fail without a warning
 
 
 @keeps_warnings
@@ -201,7 +202,12 @@ def _warn_of_faults(drawn: list[Draw], result: Inversion, problem: InverseProble
             f"{float(result.history.misfit[-1]):.3g}, so the prior does not suit these data. Try a "
             "larger spread or a shorter correlation, or any beta lower."
         )
-    if share < _MOSTLY_WHOLE:
+    if (failed := sum(not d.share for d in drawn)) > _FEW * len(drawn):
+        warn(
+            f"{failed} of {len(drawn)} draws would not fit the data, and are the most probable "
+            "model instead. The intervals are too narrow. Try a smaller spread."
+        )
+    elif share < _MOSTLY_WHOLE:
         warn(
             f"To fit the data, the models kept only {share:.0%} of their fine structure, as the "
             "problem is far from linear. Intervals in and around conductors may be too narrow."

@@ -243,3 +243,11 @@ def test_a_checkpoint_replaces_nothing_else(tmp_path):
 def test_a_bad_prior_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         mtfv.sample(sounding(), **options)
+
+
+def test_draws_that_never_fit_are_not_passed_off_as_samples(monkeypatch):
+    monkeypatch.setattr(CorrectedDraws, "_squares", (-3, -2, -1))  # which no model can have
+    data = observe(Earth([Layer(100)]), (-500, 500), 0.05).isel(frequency=[2, 4])
+    with pytest.warns(mtfv.AccuracyWarning, match="2 of 2 draws would not fit"):
+        models = mtfv.sample(invert(data), 2, 0)
+    np.testing.assert_array_equal(*models.conductivity.values)
