@@ -3,6 +3,7 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import find, settings, strategies
 
 FIELD = Path(__file__).resolve().parents[2] / "shared" / "field"
 
@@ -20,6 +21,12 @@ def field():
     if not FIELD.is_dir():
         pytest.skip("there are no field data in ../shared/field")
     return FIELD
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _hypothesis_started():
+    """Its first run asks the collector who holds its generator, and warns if that is frozen."""
+    find(strategies.just(1), bool, settings=settings(database=None))
 
 
 @pytest.fixture(scope="module", autouse=True)
