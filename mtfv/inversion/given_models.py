@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from discretize import CurvilinearMesh, TensorMesh
 from discretize.base import BaseMesh
 
@@ -116,3 +117,12 @@ def _sampled(
     row, column = DrapedMesh(grid.x[0], grid.z, len(rock)).containing(x, z)
     top = len(rock) - 1 - np.argmax(rock[::-1], axis=0)
     return sigma[:, np.minimum(row, top[column]), column]
+
+
+def starting_parameters(start: Any, parameters: Parameters, data: xr.Dataset) -> Floats:
+    """Those of a `start`, with the static shifts of an earlier result at the data's stations."""
+    first = as_parameters("start", start, parameters)
+    if isinstance(start, Inversion):
+        earlier = start.static_shifts.reindex(mode=data.mode, station=data.station, fill_value=1)
+        first[parameters.of_earth :] = np.log(earlier.values)[parameters.shifts.free]
+    return first

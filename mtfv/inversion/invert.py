@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from discretize.base import BaseMesh
 from numpy.typing import ArrayLike
 
 from mtfv import checks
@@ -27,6 +26,7 @@ from mtfv.inversion.given_models import (
     checked_constraints,
     checked_regions,
     fixed_conductivity,
+    starting_parameters,
     typical_resistivity,
 )
 from mtfv.inversion.objective.half_space import best_half_space
@@ -52,6 +52,7 @@ from mtfv.inversion.occam.memory import plan_memory
 from mtfv.inversion.occam.steps import RUNNING, UNREACHABLE
 from mtfv.inversion.result import Inversion, stored_of
 from mtfv.inversion.storage.checkpoint import Checkpoint
+from mtfv.inversion.storage.options import plain_option
 from mtfv.memory import usable_memory
 from mtfv.mesh.draped import DrapedMesh
 from mtfv.parallel import Pool
@@ -253,7 +254,7 @@ def invert(
         problem = InverseProblem(
             misfit, parameters, prior_of(geology), target, beta or np.nan, known, shown, unlogged
         )
-        return problem, centre if start is None else _start(start, parameters, chosen)
+        return problem, centre if start is None else starting_parameters(start, parameters, chosen)
 
     problem, first = posed(steady=False)
     # A run that was begun in format version 1 or 2 goes on with the cells that it had.
@@ -300,15 +301,6 @@ def _solve(
                 break
             shown = len(state.history)
     return result
-
-
-def _start(start: Any, parameters: Parameters, data: xr.Dataset) -> Floats:
-    """Its parameters, with the static shifts of an earlier result."""
-    first = as_parameters("start", start, parameters)
-    if isinstance(start, Inversion):
-        earlier = start.static_shifts.reindex(mode=data.mode, station=data.station, fill_value=1)
-        first[parameters.of_earth :] = np.log(earlier.values)[parameters.shifts.free]
-    return first
 
 
 def _overlooked(data: xr.Dataset, chosen: xr.Dataset, *, surface_known: bool) -> Iterator[str]:
@@ -401,20 +393,3 @@ def _cells(
             f"{moves.max():.0f} m from its own z = {float(worst.z):g} m. Check the elevations."
         )
     return cells, shown, fixed_conductivity(cells, bodies, sea)
-
-
-def plain_option(option: Any) -> Any:
-    """An option as numbers and text that a file can hold."""
-    if isinstance(option, np.ndarray | np.generic | xr.DataArray):
-        option = np.asarray(option).tolist()
-    if isinstance(option, BaseMesh):
-        return f"a {type(option).__name__} of {option.n_cells} cells"
-    if callable(option):
-        return f"the function {getattr(option, '__name__', type(option).__name__)}"
-    if isinstance(option, Mapping):
-        return {str(key): plain_option(value) for key, value in option.items()}
-    if isinstance(option, list | tuple | set):
-        if any(isinstance(item, BaseMesh) for item in option):
-            return "a gridded model"
-        return [*map(plain_option, option)] if len(option) <= 100 else f"{len(option)} items"
-    return option if isinstance(option, str | int | float | None) else repr(option)

@@ -14,7 +14,6 @@ from mtfv.data.response import AXES
 from mtfv.earth.constraints import resistivity_bounds
 from mtfv.earth.section import AIR_RESISTIVITY
 from mtfv.errors import InputError, keeps_warnings, warn
-from mtfv.inversion.invert import plain_option
 from mtfv.inversion.objective.misfit import DataMisfit
 from mtfv.inversion.occam.steps import CONVERGED, UNREACHABLE, Step
 from mtfv.inversion.parametric import layer_fits
@@ -24,6 +23,7 @@ from mtfv.inversion.parametric.observations import by_chance, misfit_of
 from mtfv.inversion.parametric.stitching import Stitching
 from mtfv.inversion.result import Inversion
 from mtfv.inversion.storage.dataset import LAYER_UNITS, with_data
+from mtfv.inversion.storage.options import plain_option
 from mtfv.memory import require_memory
 from mtfv.parallel import Pool
 from mtfv.physics.layered.plane_wave import layered_impedance
